@@ -6,16 +6,16 @@ The estimators load scikit-learn when first used, so that `seqest.river` can do 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from seqest._model.alerts import AssumptionWarning
-from seqest._model.margins import Interval
-from seqest._plans.public.ab_plan import ABPlan
-from seqest._plans.public.audit import Audit, audit
-from seqest._plans.public.mean_plan import MeanPlan
-from seqest._plans.public.plan import Plan
-from seqest._runs.monitor.alarms.alarm import Alarm, Reference
-from seqest._runs.results.ab import ABResult
-from seqest._runs.results.one import Result
-from seqest._saving.loading import from_dict
+from seqest._ab.plan import ABPlan
+from seqest._ab.result import ABResult
+from seqest._core.findings import AssumptionWarning
+from seqest._core.margins import Interval
+from seqest._core.result import Result
+from seqest._core.saving.loading import from_dict
+from seqest._mean.plan import MeanPlan
+from seqest._monitor.alarm import Alarm, Reference
+from seqest._rate.audit import Audit, audit
+from seqest._rate.plan import Plan
 
 if TYPE_CHECKING:
     from seqest._estimators.ab import ABEstimator

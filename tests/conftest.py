@@ -13,8 +13,8 @@ import pytest
 import scipy
 
 import seqest
-from seqest._plans import planning
-from seqest._plans.design import Design
+from seqest._rate import planning
+from seqest._rate.design import Design
 
 matplotlib.use("Agg")
 
@@ -33,7 +33,9 @@ def pytest_configure(config):
         return
     package, folder = Path(seqest.__file__).parent, config.cache.mkdir("plans")
     sources = [
-        p for x in ("_model", "_exact", "_plans") for p in sorted((package / x).rglob("*.py"))
+        *(package / "_core" / f"{name}.py" for name in ("arrays", "families", "margins", "tails")),
+        *(package / "_core" / f"{name}.py" for name in ("mixture", "settings")),
+        *sorted((package / "_rate").rglob("*.py")),
     ]
     code = [np.__version__, scipy.__version__, *(path.read_bytes() for path in sources)]
     version, tuned = hashlib.sha256(repr(code).encode()).hexdigest(), planning._METHODS["tuned"]

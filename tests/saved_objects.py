@@ -12,7 +12,7 @@ from river import dummy
 
 import seqest
 from seqest import ABEstimator, BernoulliEstimator, MeanEstimator, PoissonEstimator
-from seqest._saving.envelope import FORMAT
+from seqest._core.saving.envelope import FORMAT
 from seqest.river import (
     ABTest,
     BernoulliRate,

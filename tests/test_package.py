@@ -54,11 +54,19 @@ def test_each_side_loads_without_the_other(code, absent):
 
 
 def test_imports_point_downward():
-    layers = ["_model", "_saving", "_exact", "_plans", "_runs"]
-    for height, layer in enumerate(layers):
-        for path in (PACKAGE / layer).rglob("*.py"):
-            imported = set(re.findall(r"from seqest\.(\w+)", path.read_text()))
-            assert imported <= set(layers[: height + 1]), path
+    below = {
+        "_core": [],
+        "_rate": ["_core"],
+        "_mean": ["_core"],
+        "_ab": ["_core", "_rate"],
+        "_monitor": ["_core", "_rate"],
+    }
+    for folder, allowed in below.items():
+        paths = list((PACKAGE / folder).rglob("*.py"))
+        imported = {
+            x for path in paths for x in re.findall(r"from seqest\.(\w+)", path.read_text())
+        }
+        assert imported == {folder, *allowed}, folder
 
 
 def test_docstring_examples():

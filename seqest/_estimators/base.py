@@ -7,12 +7,12 @@ from typing import Any, Generic, Self, TypeVar
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from seqest._model.alerts import AssumptionWarning, warn
-from seqest._model.arguments import show
-from seqest._runs.ab.base import ABRun
-from seqest._runs.mean import MeanRun
-from seqest._runs.run import Run
-from seqest._saving.saveable import Saveable
+from seqest._ab.run import ABRun
+from seqest._core.arguments import show
+from seqest._core.findings import AssumptionWarning, warn
+from seqest._core.saving.saveable import Saveable
+from seqest._mean.run import MeanRun
+from seqest._rate.run import Run
 
 R = TypeVar("R", Run, ABRun, MeanRun)
 

@@ -5,13 +5,13 @@ from typing import Any, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
+from seqest._core import inputs
+from seqest._core.margins import Interval
+from seqest._core.records import Verdict
+from seqest._core.result import Result
 from seqest._estimators.base import Sequential
-from seqest._model.margins import Interval
-from seqest._runs import inputs
-from seqest._runs.mean import MeanRun
-from seqest._runs.results.one import Result
-from seqest._runs.results.shared import Verdict
-from seqest._runs.run import Run
+from seqest._mean.run import MeanRun
+from seqest._rate.run import Run
 
 R = TypeVar("R", Run, MeanRun)
 

@@ -5,13 +5,12 @@ from typing import Any, ClassVar, Literal, Self
 
 from numpy.typing import ArrayLike
 
+from seqest._core import arguments, inputs, labels
+from seqest._core.settings import Settings
 from seqest._estimators.one import OneValue
-from seqest._model import arguments
-from seqest._plans.planning import design_for
-from seqest._plans.public.plan import Plan, plan_of
-from seqest._plans.settings import Settings
-from seqest._runs import inputs, labels
-from seqest._runs.run import Run, restore_run, run_state
+from seqest._rate.plan import Plan, plan_of
+from seqest._rate.planning import design_for
+from seqest._rate.run import Run, restore_run, run_state
 
 
 class _RateEstimator(OneValue[Run]):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from seqest._model import text
-from seqest._model.arguments import show
-from seqest._plans.ab.settings import Variant
-from seqest._runs.results.ab import ABResult
+from seqest._ab.result import ABResult
+from seqest._ab.settings import Variant
+from seqest._core import text
+from seqest._core.arguments import show
 from seqest.plot._style import MAIN, MUTED, PLAIN_TEXT, axes, finish
 
 

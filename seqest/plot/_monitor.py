@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from seqest._model import text
-from seqest._model.arguments import show
-from seqest._runs.monitor.alarms.alarm import Alarm
-from seqest._runs.results.one import Result
+from seqest._core import text
+from seqest._core.arguments import show
+from seqest._core.result import Result
+from seqest._monitor.alarm import Alarm
 from seqest.plot._style import ACCENT, CAUTION, MAIN, MUTED, axes, finish
 
 _ALARM_ROW = 0.97  # The height of the alarms' marks, as a share of the axes.

@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
-from seqest._exact.certificate.layout import Layout
-from seqest._model import text
-from seqest._model.arguments import show
-from seqest._model.arrays import Floats
-from seqest._model.margins import Goal
-from seqest._plans.public.plan import Plan, design_of
-from seqest._plans.tuner.fixed import smallest_fixed_size
-from seqest._runs.results.one import Result
-from seqest._runs.run import Run, running_plan
+from seqest._core import text
+from seqest._core.arguments import show
+from seqest._core.arrays import Floats
+from seqest._core.margins import Goal
+from seqest._core.result import Result
+from seqest._rate.certificate.layout import Layout
+from seqest._rate.plan import Plan, design_of
+from seqest._rate.run import Run, running_plan
+from seqest._rate.tuner.fixed import smallest_fixed_size
 from seqest.plot._style import ACCENT, MAIN, MUTED, axes, finish
 
 _PIXELS = 700  # Each way, for the region in which a plan keeps sampling.

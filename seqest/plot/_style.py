@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
-from seqest._model.arguments import show
+from seqest._core.arguments import show
 
 MAIN, ACCENT, MUTED, CAUTION = "#1f5fa8", "#c8401e", "#6b6b6b", "#d99000"
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -1,6 +1,6 @@
 """seqest for River: statistics, a metric, a drift detector and pipeline steps."""
 
-from seqest._runs.monitor.alarms.alarm import Alarm
+from seqest._monitor.alarm import Alarm
 from seqest.river._ab import ABTest
 from seqest.river._mean import BoundedMean
 from seqest.river._metric import ErrorRate, progressive_val_until_done

@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from seqest._model.margins import Interval
-from seqest._plans.ab.design import ab_design_for
-from seqest._plans.ab.settings import ABSettings, Variant, storable_split
-from seqest._plans.public.ab_plan import ABPlan, ab_plan_of
-from seqest._runs.ab import ab_state, restore_test, start_test
-from seqest._runs.results.ab import ABResult
+from seqest._ab import ab_state, restore_test, start_test
+from seqest._ab.design import ab_design_for
+from seqest._ab.plan import ABPlan, ab_plan_of
+from seqest._ab.result import ABResult
+from seqest._ab.settings import ABSettings, Variant, storable_split
+from seqest._core.margins import Interval
 from seqest.river._base import Fixed
 
 

@@ -8,15 +8,15 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 from numpy.typing import ArrayLike
 from river import base, stats
 
-from seqest._model.arguments import show
-from seqest._model.margins import Interval
-from seqest._plans.planning import design_for
-from seqest._plans.public.plan import Plan, plan_of
-from seqest._plans.settings import Settings
-from seqest._runs.mean import MeanRun
-from seqest._runs.results.one import Result, headline
-from seqest._runs.run import Run, restore_run, run_state
-from seqest._saving.saveable import Saveable
+from seqest._core.arguments import show
+from seqest._core.margins import Interval
+from seqest._core.result import Result, headline
+from seqest._core.saving.saveable import Saveable
+from seqest._core.settings import Settings
+from seqest._mean.run import MeanRun
+from seqest._rate.plan import Plan, plan_of
+from seqest._rate.planning import design_for
+from seqest._rate.run import Run, restore_run, run_state
 
 R = TypeVar("R", Run, MeanRun)
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seqest._runs.inputs import as_column
+from seqest._core.inputs import as_column
 
 
 def column_names(X: Any) -> list[Any]:

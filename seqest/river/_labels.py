@@ -5,7 +5,7 @@ from typing import Any
 
 from river.naive_bayes.base import BaseNB
 
-from seqest._runs import inputs
+from seqest._core import inputs
 from seqest.river._parts import parts_of
 
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from seqest._plans.mean import MeanSettings, mean_design_for
-from seqest._plans.public.mean_plan import MeanPlan, mean_plan_of
-from seqest._runs.mean import MeanRun, mean_state, restore_mean
+from seqest._mean.design import MeanSettings, mean_design_for
+from seqest._mean.plan import MeanPlan, mean_plan_of
+from seqest._mean.run import MeanRun, mean_state, restore_mean
 from seqest.river._base import Statistic
 
 

@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 
 from river import evaluate, metrics
 
-from seqest._model import arguments
-from seqest._model.alerts import warn
-from seqest._runs.inputs import PLAIN_LABELS, is_error
+from seqest._core import arguments
+from seqest._core.findings import warn
+from seqest._core.inputs import PLAIN_LABELS, is_error
 from seqest.river._base import SingleRun
 from seqest.river._callers import misreader
 

@@ -7,17 +7,17 @@ from typing import Any, Literal, Self
 from numpy.typing import ArrayLike
 from river import base
 
-from seqest._model import arguments, text
-from seqest._model.families import Family
-from seqest._plans.planning import design_for
-from seqest._plans.public.plan import Plan, design_of, plan_of
-from seqest._plans.settings import Settings
-from seqest._runs.inputs import COUNTS, OUTCOMES, read_batch, read_totals, read_value
-from seqest._runs.labels import aligned
-from seqest._runs.monitor.alarms.alarm import Alarm, Reference
-from seqest._runs.monitor.monitor import AlarmSettings, Monitor
-from seqest._runs.results.one import Result, headline
-from seqest._runs.run import Run
+from seqest._core import arguments, text
+from seqest._core.families import Family
+from seqest._core.inputs import COUNTS, OUTCOMES, read_batch, read_totals, read_value
+from seqest._core.labels import aligned
+from seqest._core.result import Result, headline
+from seqest._core.settings import Settings
+from seqest._monitor.alarm import Alarm, Reference
+from seqest._monitor.monitor import AlarmSettings, Monitor
+from seqest._rate.plan import Plan, design_of, plan_of
+from seqest._rate.planning import design_for
+from seqest._rate.run import Run
 from seqest.river._base import Target
 
 

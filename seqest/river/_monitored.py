@@ -6,9 +6,8 @@ from typing import Any, Self
 
 from river import active, base, naive_bayes
 
-from seqest._model import arguments
-from seqest._runs import inputs
-from seqest._saving.saveable import Saveable
+from seqest._core import arguments, inputs
+from seqest._core.saving.saveable import Saveable
 from seqest.river._base import Target, check_target, feed, feed_many, takes_outcomes
 from seqest.river._frames import rows_of
 from seqest.river._labels import is_wrong, labels_of

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from seqest._model.arguments import show
-from seqest._runs.inputs import COUNTS, MAX_COUNT, OUTCOMES
-from seqest._runs.results.one import Result
-from seqest._runs.run import Run
+from seqest._core.arguments import show
+from seqest._core.inputs import COUNTS, MAX_COUNT, OUTCOMES
+from seqest._core.result import Result
+from seqest._rate.run import Run
 from seqest.river._base import OneRun, SingleRun, Statistic
 
 

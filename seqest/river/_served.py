@@ -5,7 +5,7 @@ from collections import OrderedDict
 from itertools import islice
 from typing import Any
 
-from seqest._model.alerts import warn
+from seqest._core.findings import warn
 
 
 class Served:

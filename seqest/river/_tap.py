@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from river import base, compose
 
-from seqest._model import arguments
-from seqest._model.alerts import warn
-from seqest._runs import inputs
-from seqest._saving.saveable import Saveable
+from seqest._core import arguments, inputs
+from seqest._core.findings import warn
+from seqest._core.saving.saveable import Saveable
 from seqest.river._base import Target, check_target, feed, feed_many, reader_of
 from seqest.river._callers import Question, supervision_question, taught_by_a_prediction
 from seqest.river._frames import column_names, is_frame

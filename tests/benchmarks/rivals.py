@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
-from seqest._exact.certificate.layout import Layout
-from seqest._exact.certificate.load import worst_load
-from seqest._exact.outcomes import Outcomes
-from seqest._plans.paper.rule import PaperRule
+from seqest._rate.certificate.layout import Layout, worst_load
+from seqest._rate.outcomes import Outcomes
+from seqest._rate.paper import PaperRule
 
 
 def wald(atol):

@@ -7,10 +7,10 @@ from benchmarks.report import describe, table
 from scipy import stats
 
 from seqest import ABEstimator, BernoulliEstimator, PoissonEstimator
-from seqest._plans.public.plan import plan_of
-from seqest._runs.rules.totals import Fallback
-from seqest._runs.run import Run
-from seqest._runs.snapshots import Batch
+from seqest._core.snapshots import Batch
+from seqest._rate.plan import plan_of
+from seqest._rate.run import Run
+from seqest._rate.totals.rules import Fallback
 
 Z, RUNS = stats.norm.isf(0.025), 200
 

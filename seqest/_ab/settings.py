@@ -1,0 +1,220 @@
+"""What the user asked of an A/B test."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from seqest._core import arguments
+from seqest._core.margins import Interval, Margin
+from seqest._core.settings import MAX_THRESHOLD, MIN_THRESHOLD, Settings
+
+Variant: TypeAlias = str | int
+
+_MAX_VARIANTS = 100
+_LEAST_SHARE = 1e-6  # Of the traffic. A smaller weight is surely a slip.
+
+
+@dataclass(frozen=True)
+class ABSettings:
+    """What the user asked of an A/B test, checked and in one spelling."""
+
+    variants: tuple[Variant, ...]
+    estimand: str
+    asked: Settings
+    split: tuple[float, ...] | None = None
+    """The intended shares of the traffic, which sum to 1."""
+
+    @classmethod
+    def check(
+        cls,
+        *,
+        variants: object,
+        estimand: object,
+        family: object,
+        split: object,
+        threshold: object,
+        **precision: Any,
+    ) -> "ABSettings":
+        """Settings from the user's arguments, with the defaults filled in."""
+        estimand = arguments.choice("estimand", estimand, ("difference", "ratio", "rates"))
+        if estimand != "rates":
+            precision |= _margin(estimand, family, precision["atol"], precision["rtol"])
+        names, asked = _check_variants(variants), Settings.check(family, **precision)
+        settings = cls(
+            names, estimand, asked, None if split is None else _check_split(split, names)
+        )
+        settings._check_options(threshold)
+        if threshold is None:
+            return settings
+        return replace(settings, asked=replace(asked, threshold=settings._threshold(threshold)))
+
+    def _check_options(self, threshold: object) -> None:
+        asked = self.asked
+        if self.split is None:
+            for name, value in (("threshold", threshold), ("min_samples", asked.min_samples)):
+                if value is not None:
+                    raise ValueError(
+                        f"{name}={arguments.show(value)} needs the variants to stop together, but "
+                        "split=None. Give the shares of traffic, as in split='even'."
+                    )
+        elif self.estimand == "rates":
+            raise ValueError(
+                "split compares variants, so estimand='rates' does not go with it. Use "
+                "'difference' or 'ratio', which also report each rate, or leave out split."
+            )
+        if self.together and (asked.method == "paper" or asked.growth or asked.stages):
+            name = "growth" if asked.growth else "stages" if asked.stages else "method"
+            raise ValueError(
+                f"{name}={arguments.show(getattr(asked, name))} is for variants that stop apart, "
+                "so it does not go with split or with method='anytime'. Leave it out. To look "
+                "seldom, feed a total for each round."
+            )
+
+    def _threshold(self, value: object) -> float:
+        if self.ratio:
+            allowed = "a ratio above 0 (1 asks which is better), or None"
+            return arguments.number("threshold", value, MIN_THRESHOLD, MAX_THRESHOLD, allowed)
+        most = 1 - MIN_THRESHOLD if self.asked.law.binary else MAX_THRESHOLD
+        allowed = f"a difference between {-most:g} and {most:g} (0 asks which is better), or None"
+        return arguments.number("threshold", value, -most, most, allowed)
+
+    @property
+    def ratio(self) -> bool:
+        """Whether variants are compared by their ratio."""
+        return self.estimand == "ratio"
+
+    @property
+    def together(self) -> bool:
+        """Whether all the variants stop at once. Otherwise each stops on its own data."""
+        return self.split is not None or (not self.asked.steady and self.estimand != "rates")
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        """The intended shares of the traffic, or even ones if none were given."""
+        return self.split or (1 / len(self.variants),) * len(self.variants)
+
+    @property
+    def reported(self) -> tuple[Variant, ...]:
+        """The variants that have a reported number."""
+        return self.variants if self.estimand == "rates" else self.variants[1:]
+
+    @property
+    def half_margin(self) -> Margin:
+        """If every arm is within this margin, every comparison is within the one asked."""
+        margin = self.asked.margin
+        return Margin(margin.atol / 2, margin.rtol / (2 + margin.rtol))
+
+    def around(self, estimate: float, rates: Sequence[float]) -> Interval:
+        """The true values whose margin holds a reported number, which came from these rates."""
+        top = math.inf if self.ratio else self.asked.law.top
+        if self.estimand != "difference":
+            return self.asked.margin.around(estimate, 0.0, top)
+        return self.asked.margin.around(estimate, -top, top, scale=max(rates))
+
+    def subject(self) -> str:
+        """What is estimated, and how well, in words."""
+        control, asked = repr(self.variants[0]), self.asked
+        what = {
+            "rates": "each rate",
+            "difference": f"each difference from {control}",
+            "ratio": f"each ratio to {control}",
+        }
+        side = "" if asked.threshold is None else f", or which side of {asked.threshold:g} it is on"
+        return (
+            f"{what[self.estimand]} to within {asked.precision()}{side}, all at once with "
+            f"{asked.confidence()} confidence"
+        )
+
+    def state(self) -> dict[str, Any]:
+        """The settings as JSON-safe data."""
+        return {
+            "variants": list(self.variants),
+            "estimand": self.estimand,
+            "asked": {
+                **asdict(self.asked),
+                "stages": self.asked.stages and list(self.asked.stages),
+            },
+            "split": self.split and list(self.split),
+        }
+
+    @classmethod
+    def restore(cls, state: Any) -> "ABSettings":
+        """The reverse of `state`."""
+        split = state.get("split")  # Format 1 has none.
+        asked = Settings.restore(state["asked"])
+        return cls(tuple(state["variants"]), state["estimand"], asked, split and tuple(split))
+
+
+def _margin(estimand: str, family: object, atol: object, rtol: object) -> dict[str, object]:
+    """The one tolerance that a difference or a ratio takes."""
+    given = {"atol": atol, "rtol": rtol}
+    wanted, other = ("atol", "rtol") if estimand == "difference" else ("rtol", "atol")
+    if given[other] is not None:
+        raise ValueError(
+            f"{other}={arguments.show(given[other])} does not go with estimand={estimand!r}, which "
+            f"takes {wanted} alone. A difference takes atol, a ratio rtol, and rates either."
+        )
+    if given[wanted] is not None:
+        return given
+    if (wanted, family) == ("atol", "poisson"):
+        raise ValueError(
+            "atol=None leaves a difference of Poisson rates without a scale. Give atol, in events "
+            "per unit, or use estimand='ratio'."
+        )
+    return {wanted: 0.01 if wanted == "atol" else 0.05}
+
+
+def _is_list(value: object) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes | set | frozenset)
+
+
+def _check_variants(variants: Any) -> tuple[Variant, ...]:
+    listed = variants if _is_list(variants) else ()
+    names = tuple(x.item() if isinstance(x, np.generic) else x for x in listed)
+    plain = all(isinstance(x, str | int) for x in names)
+    if not (plain and 2 <= len(set(names)) == len(names) <= _MAX_VARIANTS):
+        raise ValueError(
+            f"variants={arguments.show(variants)} must be a list of 2 to {_MAX_VARIANTS} different "
+            "strings or integers, the control first, such as ('control', 'new')."
+        )
+    return names
+
+
+def in_order(values: Any, variants: Sequence[Variant]) -> list[Any] | None:
+    """A dict by variant, or a list in their order, as that list. None if it is neither."""
+    if hasattr(values, "keys"):
+        return [values[name] for name in variants] if set(values.keys()) == set(variants) else None
+    return list(values) if _is_list(values) and len(values) == len(variants) else None
+
+
+def storable_split(split: Any, variants: Sequence[Variant]) -> Any:
+    """The argument as JSON can hold it. JSON would turn integer keys into text."""
+    if not hasattr(split, "keys"):
+        return split
+    weights = dict(split)
+    textual = all(isinstance(key, str) for key in weights)
+    return weights if textual else in_order(weights, variants) or weights
+
+
+def _check_split(split: object, variants: tuple[Variant, ...]) -> tuple[float, ...]:
+    even = isinstance(split, str) and split == "even"
+    given = [1] * len(variants) if even else in_order(split, variants)
+    if given is None:
+        raise ValueError(
+            f"split={arguments.show(split)} must be 'even', or a weight for each of the variants "
+            f"{arguments.show(variants)}: a list in that order, such as (90, 10), or a dict."
+        )
+    weights = [
+        arguments.number(f"split[{name!r}]", weight, 1e-300, 1e300, "a weight above 0, up to 1e300")
+        for name, weight in zip(variants, given, strict=True)
+    ]
+    shares = tuple(weight / sum(weights) for weight in weights)
+    if min(shares) < _LEAST_SHARE:
+        raise ValueError(
+            f"split={arguments.show(split)} gives a variant a share of {min(shares):.2g}: each "
+            f"must have at least {_LEAST_SHARE:g} of the traffic."
+        )
+    return shares

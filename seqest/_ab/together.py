@@ -1,0 +1,256 @@
+"""An A/B test whose variants all stop at once, each on all its data up to then."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqest._ab.checks import MARK_SPACING, Effect, Spans, contradicted_later, wrong_split
+from seqest._ab.design import TogetherDesign, pairs
+from seqest._ab.pair import compare
+from seqest._ab.run import ABRun, by_place
+from seqest._ab.settings import Variant
+from seqest._core import text
+from seqest._core.findings import LATE
+from seqest._core.locks import locked
+from seqest._core.margins import Interval, overlap
+from seqest._core.saving.envelope import require
+from seqest._core.snapshots import Batch
+from seqest._rate.checks import spread
+from seqest._rate.tally import Counts, Tally, spread_to_keep, total_of
+
+_SEQUENCE_GROWTH = 1.01  # Between looks at the sequences. Looking at every user would save 1%.
+
+
+class TogetherRule:
+    """Stops when the margin is reached, or when the sequences have settled every comparison."""
+
+    def __init__(self, design: TogetherDesign) -> None:
+        self._design, self._joint = design, design.joint_rule()
+        first = design.settings.asked.min_samples or 1
+        self._sequences_due: float = first if design.stopping else math.inf
+
+    @property
+    def due(self) -> float:
+        """The users, of all the variants, at which single events have to call `look`."""
+        return min(self._sequences_due, self._joint.next_look if self._joint else math.inf)
+
+    def look(
+        self, sizes: Sequence[float], totals: Sequence[int], *, period: bool
+    ) -> list[Interval] | None:
+        """Each comparison's interval, if the test stops here. The end of a period is always due."""
+        design, joint, users = self._design, self._joint, sum(sizes)
+        if joint and (period or users >= joint.next_look) and joint.look(sizes, totals):
+            return self._intervals(sizes, totals, precise=True)
+        if design.stopping and (period or users >= self._sequences_due):
+            self._sequences_due = max(self._sequences_due, users * _SEQUENCE_GROWTH)
+            if design.sequences_stop(sizes, totals):
+                return self._intervals(sizes, totals, precise=False)
+        return None
+
+    def _intervals(
+        self, sizes: Sequence[float], totals: Sequence[int], *, precise: bool
+    ) -> list[Interval]:
+        """The overlap of the intervals that are promised here. Their misses add up to delta."""
+        design, intervals = self._design, []
+        for place, data in enumerate(pairs(sizes, totals)):
+            sequence = design.stopping[place] if design.stopping else None
+            promised = []
+            if precise or (sequence and design.fits(sequence, data)):
+                estimate = compare(data.rates, ratio=design.settings.ratio)
+                promised.append(design.settings.around(estimate, data.rates))
+            if sequence and design.decided(sequence, data):
+                promised.append(sequence.interval(data))
+            intervals.append(overlap(promised))
+        return intervals
+
+    def users_at_stop(self, sizes: Sequence[float], totals: Sequence[int]) -> float:
+        """The users at which the test would stop if its rates stayed as they are."""
+        users = np.array(sizes, dtype=float)
+        rates = np.array(totals, dtype=float) / users
+        return self._design.users_at_stop(self._joint, users, rates)
+
+    def state(self) -> dict[str, Any]:
+        """The rule, without its design, as plain data."""
+        return {
+            "joint": self._joint and self._joint.state(),
+            "sequences_due": self._sequences_due if self._design.stopping else None,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """The reverse of `state`."""
+        if self._joint:
+            self._joint.restore(state["joint"])
+        if self._design.stopping:
+            self._sequences_due = state["sequences_due"]
+
+
+_FIRST_CHECK = 40  # Users. Fewer could show nothing.
+
+
+class TogetherRun(ABRun):
+    """Counts every variant's data on one clock, and freezes them all when its rule stops."""
+
+    design: TogetherDesign
+
+    def __init__(self, design: TogetherDesign) -> None:
+        super().__init__(design)
+        self._rule = TogetherRule(design)
+        self._tallies = [Tally() for _ in self.variants]
+        """All the data, but for the batches that wait. The checks go on after the stop."""
+        self._spread = spread_to_keep(self.family, steady=False)
+        self._queues: list[deque[Batch]] = [deque() for _ in self.variants]
+        """Batches of periods for which some variant has not reported yet."""
+        self._stop: tuple[Counts, list[Interval]] | None = None
+        self._stop_note: str | None = None
+        self._effect = Effect()
+        self._check_due: float = _FIRST_CHECK
+        self._sleep()
+
+    def _add(self, place: int, x: int) -> None:
+        self._tallies[place].add_events([x], x, self._spread)
+        self._nap -= 1
+        if not self._nap:
+            self._wake(period=False)
+
+    def _add_events(self, places: NDArray[Any], values: NDArray[Any]) -> None:
+        start = 0
+        while start < len(values):
+            rows = slice(start, min(start + self._nap, len(values)))
+            parts = by_place(places[rows], values[rows], len(self._tallies))
+            for tally, own in zip(self._tallies, parts, strict=True):
+                if len(own):
+                    tally.add_events(own, total_of(own), self._spread)
+            self._nap -= rows.stop - start
+            start = rows.stop
+            if not self._nap:
+                self._wake(period=False)
+
+    def _add_batches(self, batches: list[list[Batch]]) -> None:
+        for queue, own in zip(self._queues, batches, strict=True):
+            queue.extend(own)
+        # Without a split there are no periods to keep in step, so no batch waits for another.
+        ready = all if self.settings.split else any
+        while ready(self._queues):
+            for tally, queue in zip(self._tallies, self._queues, strict=True):
+                if queue and any(batch := queue.popleft()):
+                    tally.add_batch(*batch)
+            self._wake(period=True)
+
+    def _waiting(self) -> list[int]:
+        return [len(queue) for queue in self._queues]
+
+    def _counts(self) -> Counts:
+        return [tally.n for tally in self._tallies], [tally.k for tally in self._tallies]
+
+    def _wake(self, *, period: bool) -> None:
+        counts, intervals = self._counts(), None
+        if not self._stop and (intervals := self._rule.look(*counts, period=period)):
+            self._stop = counts, intervals
+            if not self.family.binary:
+                self._stop_note = spread.unchecked(*self._tallies, totals_are_checked=False)
+        users = sum(counts[0])
+        if period or intervals or users >= self._check_due:
+            self._check_due = max(math.ceil(users * MARK_SPACING) + 1, _FIRST_CHECK)
+            self._check(counts)
+        self._sleep()
+
+    def _sleep(self) -> None:
+        due = self._check_due if self._stop else min(self._check_due, self._rule.due)
+        self._nap = max(math.ceil(due - sum(tally.n for tally in self._tallies)), 1)
+
+    def _check(self, counts: Counts) -> None:
+        findings, settings = self.findings, self.settings
+        findings.note("split", wrong_split(settings, counts[0]))
+        if settings.asked.steady:
+            late = LATE in findings.messages
+            findings.note("effect", self._effect.changed(settings, *counts, late=late))
+            if self._stop and not late and "effect" not in findings.messages:
+                findings.note("effect", contradicted_later(self.design, *self._stop, counts))
+        if self._stop and not settings.split:
+            spans = Spans(self.by_variant(self.used()[0]), self.by_variant(counts[0]))
+            findings.note("spans", spans.message() if spans.differ_much else None)
+        for variant, tally in self.by_variant(self._tallies).items():
+            if words := spread.overdispersed_between_neighbours(tally):
+                findings.first("spread", f"Variant {variant!r}: {words}")
+
+    def _remarks(self) -> tuple[list[str], list[str]]:
+        notes = [self._stop_note] if self._stop_note else []
+        if (periods := max(self._waiting())) and not self._stop:
+            behind = [repr(v) for v, queue in self.by_variant(self._queues).items() if not queue]
+            notes.append(
+                f"The totals of {text.some(periods, 'period')} wait for those of "
+                f"{', '.join(behind)}. For a period in which a variant had no users, send it "
+                "total=0 and n=0."
+            )
+        return notes, list(self.findings.messages.values())
+
+    @locked
+    def used(self) -> Counts:
+        return self._stop[0] if self._stop else self._counts()
+
+    @locked
+    def offered(self) -> Counts:
+        each = list(zip(self._tallies, self._queues, strict=True))
+        return (
+            [sum((batch.size for batch in queue), tally.n) for tally, queue in each],
+            [sum((batch.total for batch in queue), tally.k) for tally, queue in each],
+        )
+
+    @locked
+    def to_next_look(self) -> list[int]:
+        users = 0 if self._stop else max(self._rule.due - sum(self.used()[0]), 1)
+        return [math.ceil(users * share) for share in self.settings.shares]
+
+    def remaining(self) -> list[float | None]:
+        sizes, totals = self.used()
+        if self._stop:
+            return [0] * len(sizes)
+        enough = self._rule.users_at_stop(sizes, totals) if all(sizes) else math.inf
+        if enough == math.inf:
+            return [None] * len(sizes)
+        more = (enough - sum(sizes)) * np.array(self.settings.shares)
+        return [max(math.ceil(users), 1) for users in more.tolist()]
+
+    def needs_data(self) -> tuple[Variant, ...]:
+        return () if self._stop else self.variants
+
+    def interval(self) -> dict[Variant, Interval] | None:
+        return self._by_reported(self._stop[1]) if self._stop else None
+
+    def _own_state(self) -> dict[str, Any]:
+        stop = None
+        if self._stop:
+            (sizes, totals), intervals = self._stop
+            # JSON has no infinity, which is the top of a ratio while the control has no events.
+            ends = [[low, high if high < math.inf else None] for low, high in intervals]
+            stop = {"sizes": sizes, "totals": totals, "intervals": ends, "note": self._stop_note}
+        return {
+            "tallies": [asdict(tally) for tally in self._tallies],
+            "waiting": [[list(batch) for batch in queue] for queue in self._queues],
+            "rule": self._rule.state(),
+            "stop": stop,
+            "effect": self._effect.state(),
+            "check_due": self._check_due,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._tallies = [Tally(**tally) for tally in state["tallies"]]
+        self._queues = [deque(Batch(*batch) for batch in queue) for queue in state["waiting"]]
+        require(
+            len(self._tallies) == len(self._queues) == len(self.variants), "a variant is missing"
+        )
+        self._rule.restore(state["rule"])
+        if stop := state["stop"]:
+            intervals = [
+                Interval(float(low), math.inf if high is None else float(high))
+                for low, high in stop["intervals"]
+            ]
+            self._stop, self._stop_note = ((stop["sizes"], stop["totals"]), intervals), stop["note"]
+        self._effect, self._check_due = Effect(state["effect"]), state["check_due"]
+        self._sleep()

@@ -1,0 +1,1 @@
+"""What every capability uses: families, margins, reading input, saving, mixtures of tilts."""

@@ -1,0 +1,1 @@
+"""The saved format: its envelope, the older formats, and opening what was saved."""

@@ -1,1 +1,0 @@
-"""Exact computation: where a stopping rule stops, with what probability, and the proofs."""

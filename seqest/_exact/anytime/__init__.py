@@ -1,1 +1,0 @@
-"""Confidence sequences: intervals that hold at every sample size at once."""

@@ -1,0 +1,175 @@
+"""The settings and the design for the mean of a bounded value."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from seqest._core import arguments
+from seqest._core.arrays import first_true
+from seqest._core.margins import ROUNDING, Interval, overlap
+from seqest._core.mixture import Mixture
+from seqest._core.once import once
+from seqest._core.saving.envelope import checksum
+from seqest._core.settings import Settings, check_confidence, check_min_samples, check_rtol
+from seqest._mean import sequence as bounded
+from seqest._mean.sequence import Moments
+
+_DEFAULT_ATOL = 0.01  # As a share of the range, which makes it the default for 0/1 outcomes too.
+_LEAST_ATOL = 1e-7  # As a share of the range. Even constant data would need 50 million samples.
+_LEAST_RANGE = 1e-6  # As a share of the bounds' size, so that floats can hold the finest margin.
+_MAX_BOUND = 1e30
+_USUAL = 1.2  # Few data come within this factor of the greatest variance that the bounds allow.
+_LEAN = 0.15  # Small tilts serve the runs that take the most samples, so they weigh a little more.
+_MOST_SAMPLES = 1e15  # A forecast beyond this is reported as no stop.
+
+_by_checksum: dict[str, "MeanDesign"] = {}
+
+
+@dataclass(frozen=True)
+class MeanSettings:
+    """What the user asked of a bounded mean, checked and in one spelling."""
+
+    bounds: Interval
+    asked: Settings
+
+    @classmethod
+    def check(
+        cls,
+        *,
+        bounds: object,
+        atol: object,
+        rtol: object,
+        confidence_level: object,
+        threshold: object,
+        min_samples: object,
+    ) -> "MeanSettings":
+        """Settings from the user's arguments, with the defaults filled in."""
+        low, high = checked = _check_bounds(bounds)
+        if atol is None and rtol is None:
+            atol = float(f"{_DEFAULT_ATOL * (high - low):.12g}")
+        if atol is not None:
+            least, most = _LEAST_ATOL * (high - low), high - low
+            allowed = f"from {least:.3g} to {most:g} for these bounds, or None to use rtol alone"
+            atol = arguments.number("atol", atol, least, most, allowed)
+        if rtol is not None and low < 0:
+            raise ValueError(
+                f"rtol={arguments.show(rtol)} needs bounds that are not negative, but they are "
+                f"({low:g}, {high:g}): the mean could be 0. Use atol alone."
+            )
+        if threshold is not None:
+            inside = math.nextafter(low, high), math.nextafter(high, low)
+            allowed = f"between the bounds, {low:g} and {high:g}, or None"
+            threshold = arguments.number("threshold", threshold, *inside, allowed)
+        asked = Settings(
+            family="bounded",
+            atol=atol,
+            rtol=check_rtol(rtol),
+            confidence_level=check_confidence(confidence_level),
+            method="anytime",
+            threshold=threshold,
+            min_samples=check_min_samples(min_samples),
+        )
+        return cls(checked, asked)
+
+    @property
+    def width(self) -> float:
+        """The distance between the bounds."""
+        return self.bounds.high - self.bounds.low
+
+
+def _check_bounds(bounds: Any) -> Interval:
+    allowed = "the least and the greatest value that can ever occur, such as (0, 100)"
+    is_pair = hasattr(bounds, "__len__") and not isinstance(bounds, str | bytes | Mapping | set)
+    if not is_pair or len(bounds) != 2:
+        raise ValueError(f"bounds={arguments.show(bounds)} must be a pair: {allowed}.")
+    low, high = (
+        arguments.number(f"bounds[{i}]", x, -_MAX_BOUND, _MAX_BOUND, f"finite: {allowed}")
+        for i, x in enumerate(bounds)
+    )
+    if high - low < max(_LEAST_RANGE * max(abs(low), abs(high)), 1 / _MAX_BOUND):
+        raise ValueError(
+            f"bounds={arguments.show(bounds)} must rise, by at least a millionth of their size and "
+            f"by {1 / _MAX_BOUND:g}. Subtract a constant from values that are large and close "
+            "together, and scale up values that are tiny."
+        )
+    return Interval(low, high)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanDesign:
+    """Says what a run may promise. It is immutable and shared."""
+
+    settings: MeanSettings
+    mixture: Mixture
+
+    def anytime_interval(self, n: float, mean: float, moments: Moments) -> Interval:
+        """The confidence sequence, after n values with this mean and these moments."""
+        (low, high), width = self.settings.bounds, self.settings.width
+        if not n:
+            return self.settings.bounds
+        below, above = bounded.reach(self.mixture, moments, self.settings.asked.delta)
+        below, above = (width * x / n + ROUNDING * abs(mean) for x in (below, above))
+        return Interval(max(mean - below, low), min(mean + above, high))
+
+    def promise(self, n: float, mean: float, moments: Moments) -> Interval | None:
+        """The interval to report, if a run may stop here. It always holds the anytime interval."""
+        settings, threshold = self.settings, self.settings.asked.threshold
+        anytime = self.anytime_interval(n, mean, moments)
+        margin = settings.asked.margin.around(mean, *settings.bounds)
+        promised = [margin] if overlap([margin, anytime]) == anytime else []
+        if threshold is not None and not anytime.low <= threshold <= anytime.high:
+            promised.append(anytime)
+        return overlap(promised) if promised else None
+
+    def samples_needed(self, mean: float, each: Moments, n: float = 0) -> float:
+        """The samples, above n, at which a run would stop if each added this much to its sums."""
+
+        def stops(size: Any) -> Any:
+            sums = (size * each.squares, size * each.cubes, size * each.fourths)
+            return self.promise(size, mean, Moments(*sums, each.lowest, each.highest)) is not None
+
+        first = max(n + 1, self.settings.asked.min_samples or 1)
+        last = first
+        while not stops(last):
+            if (last := 2 * last) > _MOST_SAMPLES:
+                return math.inf
+        return float(first_true(stops, max(first, last // 2), last))
+
+    def state(self) -> dict[str, Any]:
+        """The design as JSON-safe data."""
+        state = {
+            "bounds": list(self.settings.bounds),
+            "asked": asdict(self.settings.asked),
+            "mixture": self.mixture.state(),
+        }
+        _by_checksum.setdefault(checksum(state), self)
+        return state
+
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "MeanDesign":
+        """The reverse of `state`. Runs that were saved with one design share it again."""
+        bounds = Interval(*map(float, state["bounds"]))
+        settings = MeanSettings(bounds, Settings.restore(state["asked"]))
+        return _by_checksum.setdefault(
+            checksum(state), cls(settings, Mixture.restore(state["mixture"]))
+        )
+
+
+@once
+def mean_design_for(settings: MeanSettings) -> MeanDesign:
+    """The design for these settings.
+
+    The best tilt at the stop is the margin over the variance, on the scale from 0 to 1. The
+    variance is unknown, so the focus runs from the tilt for the greatest there can be up to the
+    largest tilt.
+    """
+    means = np.linspace(0, 1, 1001)[1:-1]
+    margins = (
+        settings.asked.margin.at(settings.bounds.low + settings.width * means) / settings.width
+    )
+    least = min(_USUAL * float(np.min(margins / (means * (1 - means)))), bounded.LARGEST_TILT)
+    mixture = Mixture.focused(least, math.inf, largest=bounded.LARGEST_TILT, lean=_LEAN)
+    return MeanDesign(settings, mixture)

@@ -1,1 +1,0 @@
-"""Families of distributions, margins of error, and checks of arguments."""

@@ -1,1 +1,0 @@
-"""Plans: from what the user asked for to a proved table of when to stop."""

@@ -1,1 +1,0 @@
-"""The settings and designs of A/B tests."""

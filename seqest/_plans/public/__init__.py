@@ -1,1 +1,0 @@
-"""What users see of plans: `Plan`, `ABPlan` and `audit`."""

@@ -1,0 +1,1 @@
+"""One rate: the paper's rules, the tuner, the certificate, totals, and the run."""

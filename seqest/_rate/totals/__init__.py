@@ -1,0 +1,1 @@
+"""How a run carries on, and keeps its promise, once totals have taken it off its stages."""

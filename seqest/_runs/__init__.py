@@ -1,1 +1,0 @@
-"""Runs: they take data, ask a stopping rule when to stop, and report."""

@@ -1,1 +1,0 @@
-"""The monitor: rounds of estimates, and alarms."""

@@ -1,1 +1,0 @@
-"""Frozen records of where a run stands."""

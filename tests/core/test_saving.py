@@ -1,0 +1,207 @@
+"""Saved state, of this release and of every earlier one."""
+
+import copy
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from saved_objects import FIXTURES, KINDS, KINDS_IN_FORMAT_1, carry_on, in_mid_run, load_json
+
+import seqest
+from seqest import BernoulliEstimator, from_dict
+from seqest._core.saving import envelope
+from seqest._rate import planning
+from seqest.river import RateMonitor
+
+# A wrapped model is River's own pickle, and River warns when its version has changed.
+pytestmark = pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning")
+
+
+def through_json(thing, **options):
+    return json.loads(json.dumps(thing.to_dict(), allow_nan=False), **options)
+
+
+@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
+def test_every_way_of_saving_carries_on_alike(name):
+    thing = in_mid_run(name)
+    copies = [
+        load_json(name, through_json(thing)),
+        pickle.loads(pickle.dumps(thing)),
+        copy.deepcopy(thing),
+    ]
+    assert [other.to_dict() for other in copies] == [thing.to_dict()] * 3
+    assert [type(other) for other in copies] == [type(thing)] * 3
+    expected = carry_on(name, thing)
+    assert [carry_on(name, other) for other in copies] == [expected] * 3
+    assert [other.to_dict() for other in copies] == [thing.to_dict()] * 3
+
+
+def check_monitor_of_format_1(path, stored):
+    """Its detector has been replaced, so its next alarm comes near the old one and not on it."""
+    old = stored["saved"]["state"]["monitor"]
+    for monitor in (
+        from_dict(stored["saved"]),
+        pickle.loads(path.with_suffix(".pickle").read_bytes()),
+    ):
+        assert (monitor.alarms, monitor.n_alarms) == (old["alarms"], old["n_alarms"])
+        assert (monitor.n_rounds, monitor.n_events) == (old["n_rounds"], KINDS[path.name][2])
+        assert [x.estimate for x in monitor.rounds] == [x["estimate"] for x in old["rounds"]]
+        assert monitor.result().total == old["run"]["k"]
+        alarms, _, *first_round = carry_on(path.name, from_dict(through_json(monitor)))
+        assert first_round == stored["ends"][2:]
+        assert abs(alarms[old["n_alarms"]] - stored["ends"][0][old["n_alarms"]]) <= 50
+
+
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [
+        pytest.param(folder, name, id=f"{name}-{folder.name}")
+        for folder in sorted(FIXTURES.iterdir())
+        for name in (KINDS_IN_FORMAT_1 if folder.name == "format-1" else KINDS)
+    ],
+)
+def test_stored_files_resume_to_the_same_stop(folder, name, monkeypatch):
+    stored = json.loads((folder / f"{name}.json").read_text())
+    if folder.name == "format-1" and name in ("monitor", "monitor-limit"):
+        return check_monitor_of_format_1(folder / name, stored)
+    from_json = load_json(name, stored["saved"])
+    if KINDS[name][2]:
+        monkeypatch.delitem(planning._METHODS, "tuned")
+    for thing in (from_json, pickle.loads((folder / f"{name}.pickle").read_bytes())):
+        assert carry_on(name, thing) == stored["ends"]
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.iterdir()), ids=lambda path: path.name)
+def test_stored_plans_and_results_open(folder):
+    things = {path.stem: pickle.loads(path.read_bytes()) for path in folder.glob("*.pickle")}
+    for name, cls in (("plan", seqest.Plan), ("ab-plan", seqest.ABPlan)):
+        assert isinstance(things[name], cls)
+        assert from_dict(json.loads((folder / f"{name}.json").read_text())["saved"]) is things[name]
+        assert "Proved" in things[name].summary()
+    assert things["plan"] is things["bernoulli"].plan()
+    # A stored result keeps the anytime interval that it had, and a resumed run gets today's.
+    today = things["bernoulli-done"].result()
+    assert things["result"] == replace(today, anytime_interval=things["result"].anytime_interval)
+    assert things["result"].records()[0]["done"] != things["ab-result"].records()[0]["done"]
+    assert things["ab-result"].n_samples == things["ab-totals"].n_samples_
+    assert "Not done" in str(things["ab-result"])
+
+
+def test_stored_plans_and_records_of_the_kinds_new_in_format_2_open():
+    folder = FIXTURES / "format-2"
+    things = {path.stem: pickle.loads(path.read_bytes()) for path in folder.glob("*.pickle")}
+    for name, owner in (("ab-split-plan", "ab-split-waiting"), ("mean-plan", "mean")):
+        saved = json.loads((folder / f"{name}.json").read_text())["saved"]
+        assert from_dict(saved).summary() == things[name].summary()
+        assert things[name].to_dict() == things[owner].plan().to_dict()
+    assert things["mean-result"].estimate == things["mean"].estimate_
+    assert things["alarm"] == things["monitor-counters"].alarm_log[0]
+
+
+@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
+def test_pickles_name_only_public_classes(name):
+    assert b"seqest._" not in pickle.dumps(in_mid_run(name))
+    assert b"seqest.river._" not in pickle.dumps(in_mid_run(name))
+
+
+def resealed(data, change):
+    content = {
+        key: value
+        for key, value in copy.deepcopy(data).items()
+        if key not in ("format", "checksum")
+    }
+    change(content)
+    return envelope.seal(**content)
+
+
+def test_a_restored_run_keeps_its_own_plan_and_a_clone_gets_todays():
+    other = BernoulliEstimator(atol=0.1, stages=[500]).plan().to_dict()
+    other = resealed(other, lambda d: d["plan"]["settings"].update(stages=None))
+    data = resealed(in_mid_run("bernoulli").to_dict(), lambda d: d["state"].update(plan=other))
+    restored = from_dict(data).partial_fit([0, 0, 1] * 333)
+    assert restored.n_samples_ == restored.plan().max_samples == 500
+    assert restored.fit([0] * 999).n_samples_ < 40
+
+
+@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.slow
+def test_json_that_turns_every_number_into_a_float(name):
+    thing = in_mid_run(name)
+    restored = load_json(name, through_json(thing, parse_int=float))
+    assert repr(carry_on(name, restored)) == repr(carry_on(name, thing))
+
+
+def test_numpy_parameters_are_saved_as_plain_numbers():
+    estimator = BernoulliEstimator(atol=np.float32(0.1), stages=np.array([50, 150])).partial_fit(1)
+    restored = from_dict(through_json(estimator))
+    assert (restored.atol, restored.stages) == (0.1, [50, 150])
+    assert restored.partial_fit(0).estimate_ == 0.5
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.update(format=envelope.FORMAT + 1), "newer release"),
+        (lambda d: d.update(format="1"), "not a format version"),
+        (lambda d: d.pop("format"), "not saved seqest state"),
+        (lambda d: d.pop("checksum"), "'checksum' is missing"),
+        (lambda d: d.pop("state"), "checksum"),
+        (lambda d: d["params"].update(atol=0.2), "checksum"),
+        (lambda d: d["state"]["run"]["used"].update(k=3), "checksum"),
+        (lambda d: d["state"]["run"]["used"].update(k=float("nan")), "damaged"),
+        (lambda d: d["state"]["plan"]["plan"]["stages"].pop(), "checksum"),
+    ],
+)
+def test_damaged_or_newer_state_is_refused(change, message):
+    data = through_json(in_mid_run("bernoulli"))
+    change(data)
+    with pytest.raises(ValueError, match=message):
+        from_dict(data)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda d: d.update(kind="os.system"), "'os.system' is missing or unknown"),
+        (lambda d: d.update(kind="PoissonEstimator"), "family"),
+        (lambda d: d["state"]["run"]["used"].update(k=99), "k=99 cannot go with n=41"),
+        (lambda d: d["state"]["run"]["rule"].update(stopped=True), "not what the plan says"),
+        (lambda d: d["state"]["run"]["used"].update(n=10**6), "damaged"),
+        (lambda d: d["state"]["run"].pop("rule"), "'rule' is missing"),
+        (lambda d: d["state"].update(plan=5), "damaged"),
+    ],
+)
+def test_inconsistent_state_is_refused_whatever_its_checksum(change, message):
+    with pytest.raises(ValueError, match=message):
+        from_dict(resealed(in_mid_run("bernoulli").to_dict(), change))
+
+
+def test_a_pickle_from_a_newer_release_is_refused(monkeypatch):
+    estimator = BernoulliEstimator()
+    with monkeypatch.context() as patch:
+        patch.setattr(envelope, "FORMAT", envelope.FORMAT + 1)
+        stored = pickle.dumps(estimator)
+    with pytest.raises(ValueError, match="newer release"):
+        pickle.loads(stored)
+
+
+def test_what_json_cannot_hold_is_asked_for():
+    data, calls = RateMonitor(0.1, atol=0.1, on_alarm=print).to_dict(), []
+    with pytest.warns(UserWarning, match="pass on_alarm="):
+        assert from_dict(data).on_alarm is None
+    from_dict(data, on_alarm=calls.append).update_many([1] * 10)
+    assert len(calls) == 1
+    with pytest.raises(ValueError, match="model=model"):
+        from_dict(in_mid_run("monitored").to_dict())
+    with pytest.raises(ValueError, match="^model=None must be"):
+        from_dict(in_mid_run("monitored").to_dict(), model=None)
+    with pytest.raises(ValueError, match="^on_alarm=3 must be"):
+        from_dict(data, on_alarm=3)
+    with pytest.raises(ValueError, match="takes no such argument"):
+        from_dict(data, on_alarm=print, model=None)
+    with pytest.raises(ValueError, match="json.loads"):
+        from_dict(json.dumps(data))
