@@ -16,6 +16,8 @@ _KINDS = {
         "ABEstimator",
         "MeanPlan",
         "MeanEstimator",
+        "LiftPlan",
+        "LiftEstimator",
     ),
     "seqest.river": (
         "BernoulliRate",
@@ -23,7 +25,9 @@ _KINDS = {
         "BoundedMean",
         "ErrorRate",
         "RateMonitor",
+        "ValueMonitor",
         "ABTest",
+        "LiftTest",
         "Tap",
         "Monitored",
     ),
