@@ -1,0 +1,312 @@
+"""Records the runs that tests/core/test_recorded_runs.py resumes. Run it at each release:
+
+    PYTHONPATH=<the release> python tests/record_runs.py release-3
+
+A file that exists is never written again: it stands for what users have stored. To guard more of an
+old release, add an entry with a new name, and run this on that release.
+"""
+
+import json
+import lzma
+import pickle
+import sys
+import warnings
+
+from recorded_runs import FIXTURES, SUFFIX, follow, inner, is_monitor, restore, resume
+from river import dummy
+
+import seqest
+import seqest.river
+
+UNTIL_DONE = 5000  # Calls.
+
+
+def events(size, calls=1, scale=1):
+    return ["events", calls, size, scale]
+
+
+def totals(size, calls=UNTIL_DONE, scale=1):
+    return ["totals", calls, size, scale]
+
+
+def snapshots(size, calls=UNTIL_DONE):
+    return ["snapshots", calls, size, 1]
+
+
+def asked(calls=UNTIL_DONE):
+    """With millions of users, this shows a look that has moved by one in a million."""
+    return ["asked", calls, None, 1]
+
+
+def runs(rates, before, after, seed=0):
+    """A run at each rate, or tuple of rates, with the phases before it is saved and after."""
+    return [(seed + i, rate, before, after) for i, rate in enumerate(rates)]
+
+
+def on_events(rates, n):
+    return runs(rates, [events(n)], [events(n, UNTIL_DONE)])
+
+
+def on_totals(rates, size):
+    return runs(rates, [totals(size, 4)], [totals(size)])
+
+
+def leaving_stages(rates, n, size):
+    """Single events and then totals, saved just before the first total and just after it."""
+    early = runs(rates, [events(n)], [totals(size)], seed=100)
+    return early + runs(rates, [events(n), totals(size, 1)], [totals(size)], seed=200)
+
+
+def changing(rates, n, *scales):
+    """For a monitor: long steady stretches of n events, saved a little way into the second."""
+    before = [events(n), events(n // 200, scale=scales[0])]
+    return runs(rates, before, [events(n // 20, 20, scale) for scale in scales])
+
+
+def changing_totals(rates, size, *scales):
+    before = [totals(size, 100), totals(size, 1, scales[0])]
+    return runs(rates, before, [totals(size, 100, scale) for scale in scales])
+
+
+def make(kind, **arguments):
+    """What builds an object. It looks for the class late, since an old release may not have it."""
+    return lambda: (getattr(seqest, kind, None) or getattr(seqest.river, kind))(**arguments)
+
+
+def monitor(**arguments):
+    """Its rounds are long and need no proof, since they would take most of the time."""
+    return make("RateMonitor", **{"atol": 0.005, "method": "anytime"} | arguments)
+
+
+RATES = (0.02, 0.1, 0.2, 0.3, 0.45, 0.8)
+COUNTS = (0.2, 0.7, 2, 5)
+PAIRS = ((0.1, 0.12), (0.3, 0.28), (0.5, 0.55), (0.01, 0.2))
+TRIPLES = ((0.1, 0.12, 0.1), (0.3, 0.2, 0.4))
+COUNT_PAIRS = ((0.5, 0.6), (2, 1.8), (0.1, 1.5))
+
+# name: (what builds the object, the law of its data, its runs)
+RECORDINGS = {
+    "rate": (
+        make("BernoulliEstimator", atol=0.02),
+        "bernoulli",
+        on_events(RATES, 100) + on_totals(RATES, 25) + leaving_stages(RATES[2:5], 1200, 150),
+    ),
+    "rate-snapshots": (
+        make("BernoulliEstimator", atol=0.02),
+        "bernoulli",
+        runs(RATES[1:4], [snapshots(100, 3)], [snapshots(100)]),
+    ),
+    "rate-low-confidence": (
+        make("BernoulliEstimator", atol=0.03, confidence_level=0.7),
+        "bernoulli",
+        runs(RATES[1:5], [totals(12, 2)], [totals(60)]) + leaving_stages(RATES[2:4], 150, 40),
+    ),
+    "rate-relative": (
+        make("BernoulliEstimator", rtol=0.2),
+        "bernoulli",
+        on_events(RATES[:3], 100) + on_totals(RATES[:4], 20) + leaving_stages(RATES[1:3], 300, 90),
+    ),
+    "rate-mixed": (
+        make("BernoulliEstimator", atol=0.02, rtol=0.2),
+        "bernoulli",
+        on_events(RATES[:3], 50) + on_totals(RATES[:4], 15) + leaving_stages(RATES[1:2], 500, 90),
+    ),
+    "rate-inverse": (
+        make("BernoulliRate", rtol=0.1, sampling="inverse"),
+        "bernoulli",
+        on_events(RATES[:4], 400),
+    ),
+    "rate-paper": (
+        make("BernoulliEstimator", atol=0.02, method="paper"),
+        "bernoulli",
+        on_events(RATES[1:4], 200) + on_totals(RATES, 50),
+    ),
+    "rate-paper-relative": (
+        make("BernoulliEstimator", rtol=0.2, method="paper"),
+        "bernoulli",
+        on_events(RATES[:2], 200) + on_totals(RATES[:3], 100),
+    ),
+    "rate-anytime": (
+        make("BernoulliEstimator", atol=0.02, method="anytime"),
+        "bernoulli",
+        on_events(RATES[:4], 200) + on_totals(RATES[:4], 40),
+    ),
+    "rate-threshold": (
+        make("BernoulliEstimator", atol=0.02, threshold=0.25, min_samples=150),
+        "bernoulli",
+        on_events((0.2, 0.22, 0.25, 0.3), 100) + on_totals((0.2, 0.22, 0.25, 0.3), 20),
+    ),
+    "count": (
+        make("PoissonEstimator", atol=0.05, rtol=0.1),
+        "poisson",
+        on_events(COUNTS, 20) + on_totals(COUNTS, 5) + leaving_stages(COUNTS[:2], 250, 40),
+    ),
+    "count-paper": (
+        make("PoissonEstimator", atol=0.1, method="paper"),
+        "poisson",
+        on_events(COUNTS, 50) + on_totals(COUNTS, 25),
+    ),
+    "count-anytime": (
+        make("PoissonRate", atol=0.1, rtol=0.1, method="anytime", threshold=1),
+        "poisson",
+        on_events((0.8, 0.95, 1, 1.3), 30),
+    ),
+    "error-rate": (make("ErrorRate", atol=0.02), "bernoulli", on_events(RATES[1:3], 300)),
+    "tap": (
+        lambda: seqest.river.Tap(seqest.river.BernoulliRate(atol=0.02), "x"),
+        "bernoulli",
+        on_events(RATES[1:3], 300),
+    ),
+    "mean": (
+        make("MeanEstimator", bounds=(0, 1), atol=0.005),
+        "bounded",
+        on_events(RATES[1:5], 2000),
+    ),
+    "mean-threshold": (
+        make("BoundedMean", bounds=(0, 2), rtol=0.03, threshold=0.3, min_samples=500),
+        "bounded",
+        on_events((0.27, 0.29, 0.3, 0.32), 400),
+    ),
+    "ab-apart": (
+        make("ABEstimator", atol=0.05),
+        "bernoulli",
+        on_events(PAIRS, 200) + on_totals(PAIRS[:3], 60) + leaving_stages(PAIRS[1:2], 1000, 200),
+    ),
+    "ab-apart-rates": (
+        make("ABTest", variants=(1, 2, 3), estimand="rates", atol=0.04),
+        "bernoulli",
+        on_events(TRIPLES, 300),
+    ),
+    "ab-apart-anytime": (
+        make("ABEstimator", estimand="ratio", rtol=0.3, method="anytime"),
+        "bernoulli",
+        on_events(PAIRS[:3], 300),
+    ),
+    "ab-together": (
+        make("ABEstimator", split="even", atol=0.02),
+        "bernoulli",
+        on_events(PAIRS, 1000)
+        + on_totals(PAIRS, 150)
+        + runs(PAIRS[:2], [snapshots(500, 3)], [snapshots(500)]),
+    ),
+    "ab-together-fine": (
+        make("ABEstimator", split="even", atol=0.0005),
+        "bernoulli",
+        runs(PAIRS[:2], [totals(500_000, 4)], [asked()])
+        + runs([(0.001, 0.002), (0.0002, 0.005)], [totals(1000, 1)], [asked()]),
+    ),
+    "ab-together-uneven": (
+        make("ABEstimator", variants=(1, 2, 3), split=(6, 3, 1), atol=0.01, confidence_level=0.9),
+        "bernoulli",
+        runs(TRIPLES, [totals(1000, 2)], [asked()]),
+    ),
+    "ab-together-counts": (
+        make("ABEstimator", family="poisson", split=(1, 3), atol=0.05),
+        "poisson",
+        on_events(COUNT_PAIRS, 1000) + on_totals(COUNT_PAIRS, 300),
+    ),
+    "ab-together-ratio": (
+        make("ABEstimator", split="even", estimand="ratio", rtol=0.1),
+        "bernoulli",
+        on_events(PAIRS[:3], 500) + runs([(1e-4, 2e-4)], [totals(10**6, 1)], [asked()]),
+    ),
+    "ab-together-count-ratio": (
+        make("ABEstimator", family="poisson", split="even", estimand="ratio", rtol=0.25),
+        "poisson",
+        on_events(COUNT_PAIRS, 40) + runs([(1e-4, 2e-4)], [totals(10**5, 1)], [asked()]),
+    ),
+    "ab-together-wide-ratio": (
+        make("ABTest", variants=("A", "B"), split="even", estimand="ratio", rtol=0.26),
+        "bernoulli",
+        on_events(PAIRS[:3], 300),
+    ),
+    "ab-together-low-confidence": (
+        make("ABEstimator", split="even", estimand="ratio", rtol=0.24, confidence_level=0.6),
+        "bernoulli",
+        runs([(1e-4, 2e-4), (0.01, 0.01)], [totals(1000, 1)], [asked()]),
+    ),
+    "ab-together-threshold": (
+        make("ABEstimator", split="even", atol=0.02, threshold=0, min_samples=400),
+        "bernoulli",
+        on_events([*PAIRS, (0.2, 0.2)], 300) + on_totals(PAIRS[:3], 150),
+    ),
+    "ab-together-anytime": (
+        make("ABEstimator", split="even", estimand="ratio", rtol=0.2, method="anytime"),
+        "bernoulli",
+        on_events(PAIRS[:3], 300),
+    ),
+    "monitor": (
+        monitor(),
+        "bernoulli",
+        changing(RATES[:4], 20_000, 1.2, 0.5, 3)
+        + changing(RATES[1:4], 4000, 1.5)
+        + changing_totals(RATES[1:4], 300, 1.15, 2),
+    ),
+    "monitor-both": (
+        monitor(direction="both", false_alarm_rate=1e-5),
+        "bernoulli",
+        changing(RATES[:4], 20_000, 0.85, 1.3, 0.2) + changing_totals(RATES[1:4], 10**4, 0.98, 1.1),
+    ),
+    "monitor-counts": (
+        monitor(family="poisson", atol=0.05, direction="both"),
+        "poisson",
+        changing(COUNTS, 6000, 1.15, 4, 0.5) + changing_totals(COUNTS[:2], 50, 1.15, 0.8),
+    ),
+    "monitor-limit": (
+        monitor(limit=0.1),
+        "bernoulli",
+        changing((0.09, 0.095, 0.1), 20_000, 1.15, 0.8, 1.3)
+        + changing((0.08,), 1000, 8, 1)
+        + changing_totals((0.09, 0.1), 3000, 1.02, 0.95, 1.15),
+    ),
+    "monitor-limit-once": (
+        monitor(limit=0.1, repeat=False),
+        "bernoulli",
+        changing((0.07, 0.08, 0.09), 6000, 1.8, 1) + changing_totals((0.08, 0.09), 100, 2, 1),
+    ),
+    "monitor-limit-counts": (
+        monitor(limit=20, family="poisson", atol=0.03, direction="both", false_alarm_rate=1e-8),
+        "poisson",
+        changing((20, 20), 2000, 1.03, 1, 0.9) + changing_totals((20,), 3000, 1.004, 1),
+    ),
+    "monitored": (
+        lambda: seqest.river.Monitored(
+            dummy.NoChangeClassifier(), monitor(atol=0.02, method="tuned")()
+        ),
+        "bernoulli",
+        changing(RATES[1:2], 3000, 1.6),
+    ),
+}
+
+
+def record(build, law, seed, rates, before, after):
+    def recipe(seed, phases):
+        each = list(rates) if isinstance(rates, tuple) else [rates]
+        return {"seed": seed, "law": law, "rates": each, "phases": phases}
+
+    thing, rest = build(), recipe(2 * seed + 1, after)
+    follow(thing, recipe(2 * seed, before))
+    assert is_monitor(thing) or not inner(thing).is_done(), "it stopped before it was saved"
+    saved, pickled = json.loads(json.dumps(thing.to_dict())), pickle.dumps(thing, protocol=4)
+    exact, close = resume(restore(saved), rest)
+    assert exact.get("done") or exact.get("alarms"), "it neither stopped nor raised an alarm"
+    return {"saved": saved, "recipe": rest, "exact": exact, "close": close}, pickled
+
+
+def main(release, *names):
+    warnings.simplefilter("ignore", seqest.AssumptionWarning)
+    for name in names or RECORDINGS:
+        build, law, each = RECORDINGS[name]
+        if any(FIXTURES.glob(f"*/{release}/{name}{SUFFIX}")):
+            continue
+        recorded, pickles = zip(*(record(build, law, *run) for run in each), strict=True)
+        # A pickle holds the same state as JSON does, so the last run's stands for them all.
+        content = {"runs": recorded, "last_pickled": pickles[-1].decode("latin-1")}
+        folder = FIXTURES / f"format-{recorded[0]['saved']['format']}" / release
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / f"{name}{SUFFIX}").write_bytes(lzma.compress(json.dumps(content).encode()))
+        print(f"Recorded {name}")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
