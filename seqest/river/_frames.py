@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seqest._core.inputs import as_column
+from seqest._core.inputs import as_column, is_missing
 
 
 def column_names(X: Any) -> list[Any]:
@@ -27,3 +27,8 @@ def rows_of(X: Any) -> list[Any]:
         {name: column[row] for name, column in zip(names, columns, strict=True)}
         for row in range(len(X))
     ]
+
+
+def predictions_in(y_pred: Any) -> list[Any]:
+    """A batch of predictions, with None for those that are missing."""
+    return [None if is_missing(y) else y for y in as_column(y_pred, "y_pred").tolist()]

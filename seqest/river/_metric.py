@@ -10,14 +10,6 @@ from seqest._core import arguments
 from seqest._core.findings import warn
 from seqest._core.inputs import PLAIN_LABELS, is_error
 from seqest.river._base import SingleRun
-from seqest.river._callers import misreader
-
-_MISREAD = {
-    "bandit": "River's bandits take a higher value for a better one, so with an ErrorRate they "
-    "favour the model that errs most.",
-    "ensemble": "River's ensembles weight each member's vote by its metric, so with an ErrorRate "
-    "the member that errs most counts most.",
-}
 
 
 class ErrorRate(SingleRun, metrics.base.MultiClassMetric):
@@ -27,7 +19,8 @@ class ErrorRate(SingleRun, metrics.base.MultiClassMetric):
     method="anytime": the promise is then for its mean error rate over the examples scored.
 
     It measures a model, and is not for choosing among models as they learn: its value freezes once
-    it is done. It warns when one of River's selectors, bandits or ensembles would be misled by it.
+    it is done, and River's bandits and weighted votes take a higher value for a better one. Give
+    those `river.metrics.Accuracy()`.
 
     Examples
     --------
@@ -54,10 +47,6 @@ class ErrorRate(SingleRun, metrics.base.MultiClassMetric):
             The predicted label. None is skipped, as in River's own evaluation.
         w : float, default=1.0
             The event's weight, which must be 1.
-
-        Returns
-        -------
-        None
         """
         if w != 1.0:
             raise ValueError(
@@ -67,18 +56,6 @@ class ErrorRate(SingleRun, metrics.base.MultiClassMetric):
             self._run.add(1 if y_true != y_pred else 0)
         elif y_pred is not None:
             self._run.add(int(is_error(y_true, y_pred)))
-
-    def get(self) -> float:
-        """The share of wrong predictions so far, which freezes once the metric is done.
-
-        Returns
-        -------
-        float
-            From 0 to 1. It is 0 before any data.
-        """
-        if reader := misreader():
-            self._warn_once(_MISREAD[reader])
-        return super().get()
 
     def is_better_than(self, other: Any) -> bool:
         """Whether this error rate is lower than another, as River's selectors ask.
@@ -96,20 +73,14 @@ class ErrorRate(SingleRun, metrics.base.MultiClassMetric):
         bool
         """
         if other is not self and not self._warned and (_is_frozen(self) or _is_frozen(other)):
-            self._warn_once(
-                "An ErrorRate that is done ignores later predictions, so this comparison is of "
-                "how the models did early on, and may keep the worse one."
-            )
-        return bool(self.get() < other.get())
-
-    def _warn_once(self, fault: str) -> None:
-        if not self._warned:
             self._warned = True
             warn(
-                f"{fault} Give selectors, bandits and ensembles river.metrics.Accuracy(), and "
-                "measure the finished model with ErrorRate.",
+                "An ErrorRate that is done ignores later predictions, so this comparison is of "
+                "how the models did early on, and may keep the worse one. Give selectors "
+                "river.metrics.Accuracy(), and measure the finished model with ErrorRate.",
                 UserWarning,
             )
+        return bool(self.get() < other.get())
 
     def revert(self, y_true: Any, y_pred: Any, w: float = 1.0) -> NoReturn:
         """Not available: a stop cannot be taken back.
@@ -205,7 +176,9 @@ def progressive_val_until_done(
             minutes, seconds = divmod(int(time.perf_counter() - start), 60)
             line.append(f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}")
         if show_memory:
-            line.append(model._memory_usage)
+            from seqest.river._insides import private
+
+            line.append(private(model, "_memory_usage", "show_memory=True"))
         print(" \N{EN DASH} ".join(line), **print_kwargs)
 
     state = {"Step": 0}

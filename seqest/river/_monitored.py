@@ -4,15 +4,14 @@ import copy
 from collections.abc import Iterator
 from typing import Any, Self
 
-from river import active, base, naive_bayes
+from river import base, naive_bayes
 
 from seqest._core import arguments, inputs
 from seqest._core.saving.saveable import Saveable
 from seqest.river._base import Target, check_target, feed, feed_many, takes_outcomes
-from seqest.river._frames import rows_of
-from seqest.river._labels import is_wrong, labels_of
-from seqest.river._parts import last_step
-from seqest.river._peek import is_restless, keywords_for, peek, prediction_keywords
+from seqest.river._frames import predictions_in, rows_of
+from seqest.river._insides import ModelWrapper, check_wrappers, peek, restless_state
+from seqest.river._models import is_active, is_wrong, keywords_for, last_step, prediction_keywords
 from seqest.river._rates import BernoulliRate
 from seqest.river._served import Served, key_of
 
@@ -20,7 +19,7 @@ _ONE = ("predict_one", "predict_proba_one")
 _MANY = ("predict_many", "predict_proba_many")
 
 
-class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
+class Monitored(Saveable, ModelWrapper):
     """Wraps a classifier, and feeds its errors to a rate or a monitor as it learns.
 
     The model learns and predicts as it would unwrapped, and its other public members, such as
@@ -59,6 +58,7 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
     model: Any
 
     def __init__(self, model: Any, monitor: Target, remember: int = 0) -> None:
+        check_wrappers()
         self._check_outside(model=model)
         check_target("monitor", monitor)
         if not takes_outcomes(monitor):
@@ -68,7 +68,7 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
             )
         self.model, self.monitor, self.remember = model, monitor, remember
         self._served = Served(arguments.whole("remember", remember, 0))
-        self._restless = is_restless(model)
+        self._restless = bool(restless_state(model))
 
     @staticmethod
     def _check_outside(**objects: Any) -> None:
@@ -78,27 +78,14 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
                 "label for each event, or a pipeline that ends in one."
             )
 
-    @property
-    def _wrapped_model(self) -> Any:
-        return self.model
-
-    @property
-    def _active(self) -> bool:
-        """Whether the model answers with pairs: a prediction, and whether it wants the label."""
-        return isinstance(self.model, active.base.ActiveLearningClassifier)
-
     def _unpack(self, answer: Any) -> tuple[Any, bool]:
         """The prediction in an answer, and whether the model wants the label."""
-        return answer if isinstance(answer, tuple) and self._active else (answer, True)
+        return answer if isinstance(answer, tuple) and is_active(self.model) else (answer, True)
 
     def __getattr__(self, name: str) -> Any:
-        if "model" in vars(self):
-            # Every pipeline has `forecast`, but it cannot work in one that ends in a classifier.
-            if not name.startswith("_") and name != "forecast":
-                return getattr(self.model, name)
-            # River takes an object for whatever its last step is, and must know an active learner.
-            if name == "_last_step" and self._active:
-                return last_step(self.model)
+        # Every pipeline has `forecast`, but it cannot work in one that ends in a classifier.
+        if "model" in vars(self) and not name.startswith("_") and name != "forecast":
+            return getattr(self.model, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -219,10 +206,6 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
         **kwargs
             Those that the model takes are passed to it, both to learn and for a fresh prediction.
             Pass a weight by name, as `w`. The monitor counts the event once, whatever its weight.
-
-        Returns
-        -------
-        None
         """
         keys = [key_of(x)] if self.remember else []
         given = y_pred is not ...
@@ -255,17 +238,13 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
             predictions are scored, or without `remember`, fresh ones.
         **kwargs
             Passed to the model. The monitor counts each event once, whatever its weight.
-
-        Returns
-        -------
-        None
         """
         keys = [key_of(x) for x in rows_of(X)] if self.remember else []
         labels = inputs.as_column(y, "y").tolist()
         inputs.check_lengths(X=X, y=labels)
         given = y_pred is not None
         if given:
-            served = dict(enumerate(labels_of(y_pred)))
+            served = dict(enumerate(predictions_in(y_pred)))
             inputs.check_lengths(y=labels, y_pred=served)
         elif self.remember:
             served = self._served.recall(keys)
@@ -312,6 +291,7 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
 
     def _peek(self, methods: tuple[str, str], x: Any, kwargs: dict[str, Any]) -> Any:
         """What the first of these methods would answer now."""
+        check_wrappers()  # A wrapper that was restored has not been through __init__.
         predict = getattr(self.model, methods[0])
         keywords = prediction_keywords(self.model, methods, kwargs)
         return peek(lambda: predict(_spare(x), **keywords), self.model if self._restless else None)
@@ -333,15 +313,12 @@ class Monitored(Saveable, base.Wrapper[Any], base.Classifier):
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._served = Served(self.remember, state)
-        self._restless = is_restless(self.model)
+        self._restless = bool(restless_state(self.model))
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
         model = naive_bayes.GaussianNB()  # type: ignore[no-untyped-call]
         yield {"model": model, "monitor": BernoulliRate(atol=0.1)}
-
-    def _unit_test_skips(self) -> set[str]:
-        return set(self.model._unit_test_skips())
 
     def __repr__(self) -> str:
         return f"Monitored({self.model}, {self.monitor!r})"
@@ -361,4 +338,4 @@ def _label_in(y_pred: Any) -> Any:
 
 def _one_for_each_row(X: Any, y_pred: Any) -> list[Any]:
     """A model that has learnt nothing may return no predictions at all."""
-    return labels_of(y_pred) or [None] * len(X)
+    return predictions_in(y_pred) or [None] * len(X)

@@ -114,11 +114,14 @@ def group_results(grouped: Any) -> dict[Any, Result]:
     dict
         A `Result` for each group or arm.
     """
+    from seqest.river._insides import private  # River shows only the groups' values in public.
+
     if isinstance(getattr(grouped, "how", None), OneRun):
-        groups = list(grouped._groups.items())
+        groups = list(private(grouped, "_groups", "group_results").items())
         return {key[0] if key and len(key) == 1 else key: rate.result() for key, rate in groups}
     if isinstance(getattr(grouped, "reward_obj", None), OneRun):
-        return {arm: rate.result() for arm, rate in grouped._rewards.items()}
+        arms = private(grouped, "_rewards", "group_results")
+        return {arm: rate.result() for arm, rate in arms.items()}
     raise ValueError(
         f"grouped={show(grouped)} must be an Agg or TargetAgg whose `how`, or a bandit policy "
         "whose `reward_obj`, is a BernoulliRate, PoissonRate or BoundedMean."

@@ -5,20 +5,18 @@ from collections.abc import Hashable, Iterator
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from river import base, compose
+from river import base
 
 from seqest._core import arguments, inputs
 from seqest._core.findings import warn
 from seqest._core.saving.saveable import Saveable
 from seqest.river._base import Target, check_target, feed, feed_many, reader_of
-from seqest.river._callers import Question, supervision_question, taught_by_a_prediction
 from seqest.river._frames import column_names, is_frame
-from seqest.river._parts import parts_of
+from seqest.river._insides import CountingStep, check_taps, taught_by_a_prediction
 from seqest.river._rates import PoissonRate
 
 
-class Tap(Saveable, base.MiniBatchSupervisedTransformer):
+class Tap(Saveable, CountingStep):
     """Passes features through, and feeds one of them, or the label, to a rate or a monitor.
 
     It counts an event when the pipeline learns from it, and never when it predicts. Chain it with
@@ -55,12 +53,10 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
     n_missing: int
     """The events that lacked the feature."""
 
-    # River calls an unsupervised step's learn_one when predicting, under learn_during_predict, and
-    # skips the transform of a SupervisedTransformer. This base class has neither fault.
-
     def __init__(
         self, target: Target, on: Hashable = None, missing: Literal["warn", "skip", "zero"] = "warn"
     ) -> None:
+        check_taps()
         check_target("target", target)
         arguments.choice("missing", missing, ("warn", "skip", "zero"))
         if not isinstance(on, str | numbers.Integral | None):
@@ -71,20 +67,6 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
         self.target, self.on, self.missing = target, on, missing
         self.n_missing = 0
 
-    @property
-    def _supervised(self) -> bool:
-        """Whether the tap needs labels, which a tap on a feature does not.
-
-        One supervised step makes its whole pipeline supervised, and that changes how the pipeline
-        is taught inside another. Yet the tap's own pipeline is always told True, since under
-        `learn_during_predict` it would otherwise count predictions in place of events.
-        """
-        question = supervision_question()
-        if self.on is None:
-            _check_place_for_labels(question)
-            return True
-        return question.by_pipeline and not question.holders
-
     def learn_one(self, x: Any, y: Any = None) -> None:
         """Feeds one event to the target.
 
@@ -94,10 +76,6 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
             The event's features.
         y : optional
             Its label, which is needed only if `on` is None.
-
-        Returns
-        -------
-        None
         """
         self._check_event(y, named=hasattr(x, "get"))
         value = y if self.on is None else x.get(self.on)
@@ -115,10 +93,6 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
             A data frame with a row for each event.
         y : optional
             Their labels, which are needed only if `on` is None.
-
-        Returns
-        -------
-        None
         """
         self._check_event(y, named=is_frame(X))
         if self.on is None:
@@ -129,21 +103,19 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
         lacking = np.zeros(len(column), dtype=bool)
         if column.dtype.kind in "fO":
             lacking[:] = [inputs.is_missing(x) for x in column.tolist()]
+        read = reader_of(self.target).read_batch
         if self.missing == "zero":
-            values = self._read_column(np.where(lacking, 0, column) if lacking.any() else column)
+            values = read(np.where(lacking, 0, column) if lacking.any() else column, self._subject)
         elif lacking.all():
-            values = self._read_column(column[:0])
+            values = read(column[:0], self._subject)
         else:  # Each gap borrows a real value while they are read, so that errors name true rows.
-            values = self._read_column(np.where(lacking, column[lacking.argmin()], column))[
-                ~lacking
-            ]
+            filled = np.where(lacking, column[lacking.argmin()], column)
+            values = read(filled, self._subject)[~lacking]
         feed_many(self.target, values)
         self._note(int(lacking.sum()))
 
-    def _read_column(self, column: NDArray[Any]) -> NDArray[Any]:
-        return reader_of(self.target).read_batch(column, self._subject)
-
     def _check_event(self, y: Any, *, named: bool) -> None:
+        check_taps()  # A tap that was restored has not been through __init__.
         if self.on is None and y is None:
             raise ValueError(
                 "A Tap with on=None feeds the label, but got y=None. Pass a label, and keep the "
@@ -157,9 +129,9 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
             )
         if taught_by_a_prediction():
             warn(
-                "Under learn_during_predict, River teaches an inner pipeline whenever features "
-                f"pass through it, so {self} may count an event more than once, which voids its "
-                "target's promise. Put the tap in the outermost pipeline.",
+                f"Under learn_during_predict, River is teaching {self} whenever features pass "
+                "through it, so it may count an event more than once, which voids its target's "
+                "promise. Put the tap in the outermost pipeline, and leave it supervised there.",
                 UserWarning,
             )
 
@@ -246,40 +218,8 @@ class Tap(Saveable, base.MiniBatchSupervisedTransformer):
         return f"Tap({self.target!r}, on={self.on!r})"
 
 
-# A union that is taught directly passes the label only to steps of this class.
-base.SupervisedTransformer.register(Tap)
-
-
-def _check_place_for_labels(question: Question) -> None:
-    """Objects if a tap on the label is all that makes an inner pipeline supervised."""
-    for holder in question.holders:
-        if isinstance(holder, base.AnomalyFilter) and not _needs_labels(holder):
-            raise ValueError(
-                f"A Tap with on=None feeds the label, but {type(holder).__name__} gives its "
-                "detector no labels. Put the tap before the filter, or name a feature with `on`."
-            )
-    if question.by_pipeline and question.holders:
-        step = question.holders[-1]
-        if isinstance(step, base.Transformer) and not _needs_labels(step) and _learns(step):
-            warn(
-                f"A Tap with on=None makes the inner pipeline {step} supervised, so River teaches "
-                "its steps after they transform an event instead of before, which changes the "
-                "model. Put the tap in the outermost pipeline.",
-                UserWarning,
-            )
-
-
-def _steps_in(holder: Any) -> list[Any]:
-    """The steps that do the work, without the taps and without what merely holds steps."""
-    holding = (Tap, compose.Pipeline, compose.TransformerUnion, base.Wrapper)
-    parts = [part for part in parts_of(holder) if not issubclass(type(part), holding)]
-    return [part for part in parts if isinstance(part, base.Estimator)]
-
-
-def _needs_labels(holder: Any) -> bool:
-    return any(step._supervised for step in _steps_in(holder) if not isinstance(step, Target))
-
-
-def _learns(holder: Any) -> bool:
-    idle = base.Transformer.learn_one
-    return any(getattr(type(step), "learn_one", idle) is not idle for step in _steps_in(holder))
+# A union that is taught directly passes the label only to steps of these classes. A tap inherits
+# from neither: pipelines skip the transform of the first, and it can do without the second.
+for _name in ("SupervisedTransformer", "MiniBatchSupervisedTransformer"):
+    if hasattr(base, _name):
+        getattr(base, _name).register(Tap)

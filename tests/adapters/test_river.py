@@ -23,6 +23,7 @@ from river import (
     utils,
 )
 from river.feature_extraction import Agg, TargetAgg
+from river_models import word_counts
 
 from seqest.river import (
     ABTest,
@@ -315,20 +316,22 @@ def test_monitored_does_not_make_steps_learn_twice():
 
 
 @pytest.mark.parametrize(
-    ("classifier", "library"),
+    ("classifier", "X", "y"),
     [
-        (naive_bayes.MultinomialNB(), pd),
-        (compose.Select("a", "b") | naive_bayes.MultinomialNB(), pd),
-        (multiclass.OneVsRestClassifier(linear_model.LogisticRegression()), pl),
+        (naive_bayes.MultinomialNB(), word_counts(), pd.Series([0, 1])),
+        (compose.Select("a", "b") | naive_bayes.MultinomialNB(), word_counts(), pd.Series([0, 1])),
+        (
+            multiclass.OneVsRestClassifier(linear_model.LogisticRegression()),
+            pl.DataFrame({"a": [9.0, 0.0], "b": [0.0, 9.0]}),
+            pl.Series([0, 1]),
+        ),
     ],
     ids=["text labels", "in a pipeline", "null labels"],
 )
-def test_monitored_copes_with_quirks_of_predict_many(classifier, library):
+def test_monitored_copes_with_quirks_of_predict_many(classifier, X, y):
     monitored = Monitored(classifier.clone(), never_done())
     for _ in range(3):
-        monitored.learn_many(
-            library.DataFrame({"a": [9.0, 0.0], "b": [0.0, 9.0]}), library.Series([0, 1])
-        )
+        monitored.learn_many(X, y)
     assert (monitored.monitor.result().n_samples, monitored.monitor.get()) == (4, 0)
 
 
