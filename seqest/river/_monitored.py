@@ -2,24 +2,25 @@
 
 import copy
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, Generic, Self
 
 from river import base, naive_bayes
 
 from seqest._core import arguments, inputs
 from seqest._core.saving.saveable import Saveable
-from seqest.river._base import Target, check_target, feed, feed_many, takes_outcomes
+from seqest.river._base import check_target, feed, feed_many, takes_outcomes
 from seqest.river._frames import predictions_in, rows_of
 from seqest.river._insides import ModelWrapper, check_wrappers, peek, restless_state
 from seqest.river._models import is_active, is_wrong, keywords_for, last_step, prediction_keywords
 from seqest.river._rates import BernoulliRate
 from seqest.river._served import Served, key_of
+from seqest.river._tap import TargetT
 
 _ONE = ("predict_one", "predict_proba_one")
 _MANY = ("predict_many", "predict_proba_many")
 
 
-class Monitored(Saveable, ModelWrapper):
+class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
     """Wraps a classifier, and feeds its errors to a rate or a monitor as it learns.
 
     The model learns and predicts as it would unwrapped, and its other public members, such as
@@ -57,7 +58,7 @@ class Monitored(Saveable, ModelWrapper):
     _outside = ("model",)
     model: Any
 
-    def __init__(self, model: Any, monitor: Target, remember: int = 0) -> None:
+    def __init__(self, model: Any, monitor: TargetT, remember: int = 0) -> None:
         check_wrappers()
         self._check_outside(model=model)
         check_target("monitor", monitor)

@@ -1,8 +1,9 @@
 """A pipeline step that measures what flows through it."""
 
 import numbers
+import typing
 from collections.abc import Hashable, Iterator
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self
 
 import numpy as np
 from river import base
@@ -15,8 +16,15 @@ from seqest.river._frames import column_names, is_frame
 from seqest.river._insides import CountingStep, check_taps, taught_by_a_prediction
 from seqest.river._rates import PoissonRate
 
+if TYPE_CHECKING:  # The default lets a bare `Tap` stand as a type. `typing` has it from 3.13.
+    from typing_extensions import TypeVar
 
-class Tap(Saveable, CountingStep):
+    TargetT = TypeVar("TargetT", bound=Target, default=Any)
+else:
+    TargetT = typing.TypeVar("TargetT", bound=Target)
+
+
+class Tap(Saveable, CountingStep, Generic[TargetT]):
     """Passes features through, and feeds one of them, or the label, to a rate or a monitor.
 
     It counts an event when the pipeline learns from it, and never when it predicts. Chain it with
@@ -49,12 +57,15 @@ class Tap(Saveable, CountingStep):
     __module__ = "seqest.river"
     _kind = "Tap"
     _held = ("n_missing",)
-    target: Target
+    target: TargetT
     n_missing: int
     """The events that lacked the feature."""
 
     def __init__(
-        self, target: Target, on: Hashable = None, missing: Literal["warn", "skip", "zero"] = "warn"
+        self,
+        target: TargetT,
+        on: Hashable = None,
+        missing: Literal["warn", "skip", "zero"] = "warn",
     ) -> None:
         check_taps()
         check_target("target", target)
@@ -197,8 +208,7 @@ class Tap(Saveable, CountingStep):
         """
         twin = super().clone(new_params, include_attributes)
         if include_attributes and "target" not in (new_params or ()):
-            target: Any = self.target  # River would start it afresh even so.
-            twin.target = target.clone(include_attributes=True)
+            twin.target = self.target.clone(include_attributes=True)  # River would start it afresh.
         return twin
 
     def _state(self) -> dict[str, Any]:
