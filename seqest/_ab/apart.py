@@ -20,6 +20,7 @@ from seqest._rate.totals.rules import Fallback
 class ApartRun(ABRun):
     """Each variant stops by its own data alone, so any allocation of the samples will do."""
 
+    _saved = {**ABRun._saved, "arms": "arms"}
     design: ApartDesign
 
     def __init__(self, design: ApartDesign) -> None:
@@ -123,11 +124,3 @@ class ApartRun(ABRun):
             return super().anytime_interval()
         delta = self.settings.asked.delta / len(self.arms)
         return self.by_variant(arm.anytime_interval(delta) for arm in self.arms)
-
-    def _own_state(self) -> dict[str, Any]:
-        return {"arms": [arm.state() for arm in self.arms]}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        saved = zip(self.variants, state["arms"], strict=True)
-        self.arms = [Run.restore(self.design.arm, arm, quiet=True) for _, arm in saved]

@@ -1,4 +1,4 @@
-"""Checks of an A/B test: for an effect that changes, for unequal spans, and for a wrong split.
+"""Checks of an A/B test: for an effect that changes, and for variants that span unequal times.
 
 A trend that all the variants share is no change of effect.
 """
@@ -7,7 +7,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from operator import sub
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,7 @@ from seqest._ab.pair import compare
 from seqest._ab.settings import ABSettings, Variant
 from seqest._core import text
 from seqest._core.arrays import Floats
-from seqest._core.families import BERNOULLI
 from seqest._core.margins import Interval
-from seqest._core.mixture import Mixture
 from seqest._rate.tally import Counts
 
 _MARKS = 12  # Points in the past at which the data are cut into earlier and later.
@@ -29,46 +26,40 @@ _LEAST_EVENTS = 10  # Expected in each variant, earlier and later, for z to be a
 _LATER_DELTA = 2e-4  # For the data used, and again for those after: 1 false warning in 2,500 tests.
 
 
-class Effect:
-    """Compares each variant's effect before a mark with its effect since."""
+def with_mark(marks: list[Counts], counts: Counts) -> list[Counts]:
+    """The marks, with one more for the data so far if those have grown enough."""
+    due = not marks or sum(counts[0]) >= MARK_SPACING * sum(marks[-1][0])
+    return [*marks[1 - _MARKS :], counts] if due else marks
 
-    __slots__ = ("_marks",)
 
-    def __init__(self, marks: Any = ()) -> None:
-        self._marks: list[list[list[float]]] = list(marks)
+def effect_changed(
+    settings: ABSettings, marks: list[Counts], counts: Counts, *, late: bool
+) -> str | None:
+    """What is wrong, if a variant's effect before some mark differs from its effect since.
 
-    def changed(
-        self, settings: ABSettings, sizes: Sequence[float], totals: Sequence[float], *, late: bool
-    ) -> str | None:
-        """What is wrong, if an effect has changed. Late conversions count as more variable."""
-        marks = self._marks
-        if not marks or sum(sizes) >= MARK_SPACING * sum(marks[-1][0]):
-            self._marks = [*marks[1 - _MARKS :], [list(sizes), list(totals)]]
-        if not marks:
-            return None
-        earlier = np.array(marks, dtype=float)
-        parts = np.stack([earlier, np.array([sizes, totals], dtype=float) - earlier])
-        n, k = parts[:, :, 0], parts[:, :, 1]  # By part, mark and variant.
-        scores = _scores(n, k, binary=settings.asked.law.binary and not late)
-        mark, place = divmod(int(scores.argmax()), scores.shape[1])
-        if scores[mark, place] <= _LIMIT + 2 * math.log(len(sizes) - 1):
-            return None
-        (control, rate), (later_control, later_rate) = (
-            k[:, mark, [0, place + 1]] / n[:, mark, [0, place + 1]]
-        )
-        return (
-            f"The effect of {settings.variants[place + 1]!r} changed over time: its rate against "
-            f"the control's was {rate:.4g} to {control:.4g} over the first "
-            f"{text.count(n[0, mark].sum())} users, and {later_rate:.4g} to {later_control:.4g} "
-            f"over the next {text.count(n[1, mark].sum())}. Novelty, a fault, or rows that are not "
-            "in time order can do that, and so can counts that vary more than Poisson counts do. "
-            "The result is an average over the users used, and may not last. Use min_samples to "
-            "cover a longer time, and method='anytime' to keep the promise when rates move."
-        )
-
-    def state(self) -> list[list[list[float]]]:
-        """What the constructor takes, as plain data."""
-        return self._marks
+    Late conversions count as more variable.
+    """
+    if not marks:
+        return None
+    earlier = np.array(marks, dtype=float)
+    parts = np.stack([earlier, np.array(counts, dtype=float) - earlier])
+    n, k = parts[:, :, 0], parts[:, :, 1]  # By part, mark and variant.
+    scores = _scores(n, k, binary=settings.asked.law.binary and not late)
+    mark, place = divmod(int(scores.argmax()), scores.shape[1])
+    if scores[mark, place] <= _LIMIT + 2 * math.log(len(settings.reported)):
+        return None
+    (control, rate), (later_control, later_rate) = (
+        k[:, mark, [0, place + 1]] / n[:, mark, [0, place + 1]]
+    )
+    return (
+        f"The effect of {settings.variants[place + 1]!r} changed over time: its rate against "
+        f"the control's was {rate:.4g} to {control:.4g} over the first "
+        f"{text.count(n[0, mark].sum())} users, and {later_rate:.4g} to {later_control:.4g} "
+        f"over the next {text.count(n[1, mark].sum())}. Novelty, a fault, or rows that are not "
+        "in time order can do that, and so can counts that vary more than Poisson counts do. "
+        "The result is an average over the users used, and may not last. Use min_samples to "
+        "cover a longer time, and method='anytime' to keep the promise when rates move."
+    )
 
 
 def contradicted_later(
@@ -150,32 +141,3 @@ class Spans:
     def message(self, *more_facts: str) -> str:
         """The facts, and what to do."""
         return " ".join([self._facts, *more_facts, _USE_SPLIT])
-
-
-_FALSE_WARNINGS = 5e-4  # For a whole test, however long it runs, by Ville's inequality.
-_MIXTURE = Mixture.focused(0.004, 0.4)  # For shares that are off by 0.1 to 10 points in 100.
-
-
-def wrong_split(settings: ABSettings, sizes: Sequence[float]) -> str | None:
-    """What is wrong, if chance cannot explain the variants' numbers of users."""
-    users, shares = sum(sizes), settings.split
-    if shares is None or any(size % 1 for size in sizes):  # Exposure is no count of users.
-        return None
-    # Each variant is tested against all the others. With two, that is one test.
-    tests = list(zip(sizes, shares, strict=True))[len(shares) == 2 :]
-    level = _FALSE_WARNINGS / len(tests)
-    if not any(
-        BERNOULLI.evidence(users, size, share) > -math.log(level)  # A quick upper bound.
-        and _MIXTURE.rejects(BERNOULLI, users, size, share, level)
-        for size, share in tests
-    ):
-        return None
-    exposure = " If n is exposure and not a count of users, this check does not apply."
-    return (
-        f"The split is not as intended: of {text.count(users)} users, the variants "
-        f"{', '.join(map(repr, settings.variants))} should have {text.percents(shares)}, but have "
-        f"{text.percents([size / users for size in sizes])}. The usual causes are users lost from "
-        "one variant (by a redirect, a crash, a bot filter or missing logs), a change of the split "
-        "in mid-test, or rows sorted by variant. Any of them can bias the comparison, so find the "
-        f"cause before you trust it.{'' if settings.asked.law.binary else exposure}"
-    )

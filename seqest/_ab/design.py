@@ -14,10 +14,10 @@ from seqest._ab.joint.rule import JointStop
 from seqest._ab.pair import Pair, PairSequence, compare
 from seqest._ab.settings import ABSettings
 from seqest._core.arrays import Floats
+from seqest._core.cache import cached
 from seqest._core.margins import Goal
 from seqest._core.mixture import Mixture
-from seqest._core.once import once
-from seqest._core.saving.envelope import checksum
+from seqest._core.saving.fields import from_plain, to_plain
 from seqest._rate.design import Design
 from seqest._rate.focus import GREATEST_VERDICT_TILT, planned_tilts
 from seqest._rate.planning import design_for, design_to
@@ -98,13 +98,8 @@ class ApartDesign:
         return pair_sequences(settings, planned_mixture(settings), settings.asked.delta)
 
     def state(self) -> dict[str, Any]:
-        """The design as JSON-safe data."""
-        return self.settings.state() | {"plan": self.arm.state(), "miss_bound": self.miss_bound}
-
-    @classmethod
-    def restore(cls, settings: ABSettings, state: Any) -> "ApartDesign":
-        """The reverse of `state`."""
-        return cls(settings, Design.restore(state["plan"]), state["miss_bound"])
+        """The design as plain data."""
+        return {**to_plain(self.settings), "plan": self.arm.state(), "miss_bound": self.miss_bound}
 
 
 _FORECAST_GROWTH = 1.04  # Between the sizes that a forecast tries. It takes the middle of a step.
@@ -237,23 +232,9 @@ class TogetherDesign:
         return latest
 
     def state(self) -> dict[str, Any]:
-        """The design as JSON-safe data."""
-        return self.settings.state() | {
-            "joint_delta": self.joint_delta,
-            "mixture": self.mixture.state(),
-            "stopping_mixture": self.stopping_mixture and self.stopping_mixture.state(),
-        }
-
-    @classmethod
-    def restore(cls, settings: ABSettings, state: Any) -> "TogetherDesign":
-        """The reverse of `state`."""
-        stopping = state["stopping_mixture"]
-        return cls(
-            settings=settings,
-            joint_delta=state["joint_delta"],
-            mixture=Mixture.restore(state["mixture"]),
-            stopping_mixture=stopping and Mixture.restore(stopping),
-        )
+        """The design as plain data."""
+        fields = to_plain(self)
+        return {**fields.pop("settings"), **fields}
 
 
 def pairs(sizes: Sequence[float], totals: Sequence[float]) -> list[Pair]:
@@ -264,32 +245,21 @@ def pairs(sizes: Sequence[float], totals: Sequence[float]) -> list[Pair]:
 
 ABDesign: TypeAlias = ApartDesign | TogetherDesign
 
-_by_checksum: dict[str, ABDesign] = {}
-
 
 def ab_design_for(settings: ABSettings) -> ABDesign:
     """The design that keeps the joint promise."""
     return _planned(settings, repr(settings.variants))
 
 
-@once
+@cached
 def _planned(settings: ABSettings, spelling: str) -> ABDesign:
     """The spelling keeps the variants (0, 1) apart from (False, True)."""
     return (TogetherDesign if settings.together else ApartDesign).planned(settings)
 
 
-def ab_design_state(design: ABDesign) -> dict[str, Any]:
-    """The design as JSON-safe data."""
-    state = design.state()
-    _by_checksum.setdefault(checksum(state), design)
-    return state
-
-
 def restore_ab_design(state: Mapping[str, Any]) -> ABDesign:
-    """The reverse of `ab_design_state`. Tests that were saved with one design share it again."""
-    key = checksum({name: x for name, x in state.items() if name not in ("format", "kind")})
-    if key not in _by_checksum:
-        settings = ABSettings.restore(state)
-        kind = TogetherDesign if settings.together else ApartDesign
-        _by_checksum.setdefault(key, kind.restore(settings, state))
-    return _by_checksum[key]
+    """The reverse of either design's `state`."""
+    settings = from_plain(ABSettings, state)
+    if settings.together:
+        return from_plain(TogetherDesign, {**state, "settings": state})
+    return ApartDesign(settings, Design.restore(state["plan"]), state["miss_bound"])

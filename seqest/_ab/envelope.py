@@ -6,7 +6,6 @@ than the sum of two draws from E. Errors are in logs for a ratio.
 """
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy import optimize, special
@@ -45,7 +44,6 @@ _MAX_SHIFT = 2
 _SHIFT_SLACK = 1e-9
 
 
-@cache
 def envelope_goal(margin: Margin, delta: float, comparisons: int) -> tuple[Goal, float]:
     """A goal for the arms, and the bound, at most delta, that it gives on any miss."""
     last = -special.ndtri(_BEYOND_LAST * delta / (comparisons + 1))

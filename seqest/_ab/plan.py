@@ -12,20 +12,18 @@ from seqest._ab.design import (
     ABDesign,
     ApartDesign,
     TogetherDesign,
-    ab_design_state,
     restore_ab_design,
 )
 from seqest._ab.settings import Variant, in_order
 from seqest._core import arguments, text
 from seqest._core.arrays import Bools, Floats
-from seqest._core.once import once
-from seqest._core.saving.saveable import Shared
-from seqest._rate.plan import Plan, describe_stages, plan_of, typical_values
+from seqest._core.plan import BasePlan, Summary, plan_of
+from seqest._rate.plan import Plan, describe_stages, typical_values
 
 Rates = Mapping[Any, float] | ArrayLike
 
 
-class ABPlan(Shared):
+class ABPlan(BasePlan[ABDesign]):
     """When an A/B test stops, and what that costs. Get one from `ABEstimator.plan()`.
 
     With `split`, the costs are a forecast for users who arrive singly. It is good to a few percent
@@ -33,10 +31,6 @@ class ABPlan(Shared):
     """
 
     __module__ = "seqest"
-    _design: ABDesign
-
-    def __init__(self, design: ABDesign) -> None:
-        object.__setattr__(self, "_design", design)
 
     @property
     def miss_bound(self) -> float:
@@ -52,7 +46,7 @@ class ABPlan(Shared):
     def max_samples(self) -> int | None:
         """The most samples that one variant can take, or None if there is no most."""
         design = self._design
-        return plan_of(design.arm).max_samples if isinstance(design, ApartDesign) else None
+        return plan_of(Plan, design.arm).max_samples if isinstance(design, ApartDesign) else None
 
     def stops(self, n: ArrayLike, k: ArrayLike) -> bool | Bools:
         """Whether a variant stops at a point, if variants stop apart.
@@ -74,7 +68,7 @@ class ABPlan(Shared):
                 f"These variants stop together, on all their data, so the plan has no {wanted} for "
                 "one of them. For the users needed, call expected_samples(rates)."
             )
-        return plan_of(self._design.arm)
+        return plan_of(Plan, self._design.arm)
 
     def expected_samples(self, rates: Rates) -> dict[Variant, float]:
         """Each variant's mean samples.
@@ -91,7 +85,7 @@ class ABPlan(Shared):
         """
         design, checked = self._design, self._in_order(rates)
         if isinstance(design, ApartDesign):
-            return self._by_variant(plan_of(design.arm).expected_samples(checked))
+            return self._by_variant(plan_of(Plan, design.arm).expected_samples(checked))
         return self._share_out(_users_needed(design, *checked).mean())
 
     def samples_quantile(self, rates: Rates, q: float) -> dict[Variant, float]:
@@ -111,7 +105,7 @@ class ABPlan(Shared):
         """
         design, checked = self._design, self._in_order(rates)
         if isinstance(design, ApartDesign):
-            return self._by_variant(plan_of(design.arm).samples_quantile(checked, q))
+            return self._by_variant(plan_of(Plan, design.arm).samples_quantile(checked, q))
         needed = _users_needed(design, *checked)
         return self._share_out(
             np.quantile(needed, arguments.check_quantile(q), method="inverted_cdf")
@@ -136,17 +130,7 @@ class ABPlan(Shared):
     def _share_out(self, users: Any) -> dict[Variant, float]:
         return self._by_variant(users * np.array(self._design.settings.shares))
 
-    def summary(self) -> str:
-        """What was asked, what it costs, and how the bound was proved.
-
-        Returns
-        -------
-        str
-            Paragraphs round a table.
-        """
-        return text.terminal(*self._summary())
-
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         design, settings = self._design, self._design.settings
         method, rows, proof = (
             _describe_apart(design)
@@ -159,32 +143,15 @@ class ABPlan(Shared):
         )
         return [f"Asked: {settings.subject()}.", method], rows, [proved, settings.asked.promise()]
 
+    def _content(self) -> dict[str, Any]:
+        return self._design.state()
+
+    @staticmethod
+    def _design_in(content: Mapping[str, Any]) -> ABDesign:
+        return restore_ab_design(content)
+
     def __repr__(self) -> str:
         return f"<ABPlan: {self._design.settings.subject()}, miss_bound={self.miss_bound:.4g}>"
-
-    def __str__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return text.page(*self._summary())
-
-    def _content(self) -> dict[str, Any]:
-        return ab_design_state(self._design)
-
-    @classmethod
-    def _from_content(cls, content: Mapping[str, Any]) -> "ABPlan":
-        return ab_plan_of(restore_ab_design(content))
-
-
-@once
-def ab_plan_of(design: ABDesign) -> ABPlan:
-    """The one plan of a design."""
-    return ABPlan(design)
-
-
-def ab_design_of(plan: ABPlan) -> ABDesign:
-    """The reverse of `ab_plan_of`."""
-    return plan._design
 
 
 @lru_cache(maxsize=16)  # A mean and its quantiles are usually asked for in turn.
@@ -193,7 +160,7 @@ def _users_needed(design: TogetherDesign, *rates: float) -> Floats:
 
 
 def _describe_apart(design: ApartDesign) -> tuple[str, list[list[str]], str]:
-    arm, rates = plan_of(design.arm), typical_values(design.arm)
+    arm, rates = plan_of(Plan, design.arm), typical_values(design.arm)
     costs = np.round([arm.expected_samples(rates), arm.samples_quantile(rates, 0.95)]).T
     rows = [["a variant's rate", "its mean samples", "95% stop by"]]
     rows += [[f"{rate:g}", *map(text.count, cost)] for rate, cost in zip(rates, costs, strict=True)]

@@ -5,7 +5,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from itertools import zip_longest
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from seqest._core.findings import LATE, ROUNDED, Findings
 from seqest._core.locks import locked
 from seqest._core.margins import Interval
 from seqest._core.records import Verdict, verdict_on
+from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Batch, Snapshots, late_conversions
 from seqest._rate.fixed_size import exact_interval
 from seqest._rate.tally import Counts
@@ -31,9 +32,10 @@ _DWARFED = 4  # A margin this many times every rate cannot tell a doubling from 
 _FEW_VARIANTS = 6  # Up to this many, a pass over a batch for each is quicker than sorting it.
 
 
-class ABRun(ABC):
+class ABRun(Stateful, ABC):
     """An A/B test in the making. Its subclasses decide when the variants stop."""
 
+    _saved = {"findings": "findings", "snapshots": "_snapshots"}
     design: ABDesign
 
     def __init__(self, design: ABDesign) -> None:
@@ -43,11 +45,6 @@ class ABRun(ABC):
         self.findings = Findings()
         self._places = {variant: place for place, variant in enumerate(self.variants)}
         self._snapshots = [Snapshots() for _ in self.variants]
-
-    def __deepcopy__(self, memo: object) -> Self:
-        twin = type(self)(self.design)  # A lock cannot be copied.
-        twin.restore(self.state())
-        return twin
 
     @abstractmethod
     def _add(self, place: int, x: int) -> None:
@@ -266,20 +263,8 @@ class ABRun(ABC):
         ]
 
     @locked
-    def state(self) -> dict[str, Any]:
-        """The test, without its design, as plain data."""
-        snapshots = [own.state() for own in self._snapshots]
-        return self._own_state() | {"findings": self.findings.state(), "snapshots": snapshots}
-
-    @abstractmethod
-    def _own_state(self) -> dict[str, Any]:
-        """The subclass's part of `state`."""
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The reverse of `state`."""
-        self.findings.restore(state["findings"])
-        saved = zip(self.variants, state["snapshots"], strict=True)
-        self._snapshots = [Snapshots(own) for _, own in saved]
+    def state(self) -> Any:
+        return super().state()
 
 
 def _means(counts: Counts) -> list[float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -127,25 +127,6 @@ class ABSettings:
             f"{what[self.estimand]} to within {asked.precision()}{side}, all at once with "
             f"{asked.confidence()} confidence"
         )
-
-    def state(self) -> dict[str, Any]:
-        """The settings as JSON-safe data."""
-        return {
-            "variants": list(self.variants),
-            "estimand": self.estimand,
-            "asked": {
-                **asdict(self.asked),
-                "stages": self.asked.stages and list(self.asked.stages),
-            },
-            "split": self.split and list(self.split),
-        }
-
-    @classmethod
-    def restore(cls, state: Any) -> "ABSettings":
-        """The reverse of `state`."""
-        split = state.get("split")  # Format 1 has none.
-        asked = Settings.restore(state["asked"])
-        return cls(tuple(state["variants"]), state["estimand"], asked, split and tuple(split))
 
 
 def _margin(estimand: str, family: object, atol: object, rtol: object) -> dict[str, object]:

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqest._ab.checks import MARK_SPACING, Effect, Spans, contradicted_later, wrong_split
+from seqest._ab.checks import MARK_SPACING, Spans, contradicted_later, effect_changed, with_mark
 from seqest._ab.design import TogetherDesign, pairs
 from seqest._ab.pair import compare
 from seqest._ab.run import ABRun, by_place
@@ -17,27 +17,34 @@ from seqest._ab.settings import Variant
 from seqest._core import text
 from seqest._core.findings import LATE
 from seqest._core.locks import locked
-from seqest._core.margins import Interval, overlap
+from seqest._core.margins import Interval, promised
 from seqest._core.saving.envelope import require
+from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Batch
+from seqest._core.split import wrong_split
 from seqest._rate.checks import spread
 from seqest._rate.tally import Counts, Tally, spread_to_keep, total_of
 
 _SEQUENCE_GROWTH = 1.01  # Between looks at the sequences. Looking at every user would save 1%.
 
 
-class TogetherRule:
+class TogetherRule(Stateful):
     """Stops when the margin is reached, or when the sequences have settled every comparison."""
+
+    _saved = {"joint": "_joint_looks", "sequences_due": "_sequences_due"}
+    _sequences_due: float | None
 
     def __init__(self, design: TogetherDesign) -> None:
         self._design, self._joint = design, design.joint_rule()
-        first = design.settings.asked.min_samples or 1
-        self._sequences_due: float = first if design.stopping else math.inf
+        self._joint_looks = self._joint and self._joint.looks
+        self._sequences_due = (design.settings.asked.min_samples or 1) if design.stopping else None
 
     @property
     def due(self) -> float:
         """The users, of all the variants, at which single events have to call `look`."""
-        return min(self._sequences_due, self._joint.next_look if self._joint else math.inf)
+        return min(
+            self._sequences_due or math.inf, self._joint.next_look if self._joint else math.inf
+        )
 
     def look(
         self, sizes: Sequence[float], totals: Sequence[int], *, period: bool
@@ -46,7 +53,7 @@ class TogetherRule:
         design, joint, users = self._design, self._joint, sum(sizes)
         if joint and (period or users >= joint.next_look) and joint.look(sizes, totals):
             return self._intervals(sizes, totals, precise=True)
-        if design.stopping and (period or users >= self._sequences_due):
+        if self._sequences_due and (period or users >= self._sequences_due):
             self._sequences_due = max(self._sequences_due, users * _SEQUENCE_GROWTH)
             if design.sequences_stop(sizes, totals):
                 return self._intervals(sizes, totals, precise=False)
@@ -55,17 +62,18 @@ class TogetherRule:
     def _intervals(
         self, sizes: Sequence[float], totals: Sequence[int], *, precise: bool
     ) -> list[Interval]:
-        """The overlap of the intervals that are promised here. Their misses add up to delta."""
         design, intervals = self._design, []
         for place, data in enumerate(pairs(sizes, totals)):
             sequence = design.stopping[place] if design.stopping else None
-            promised = []
+            within_margin = decided = None
             if precise or (sequence and design.fits(sequence, data)):
                 estimate = compare(data.rates, ratio=design.settings.ratio)
-                promised.append(design.settings.around(estimate, data.rates))
+                within_margin = design.settings.around(estimate, data.rates)
             if sequence and design.decided(sequence, data):
-                promised.append(sequence.interval(data))
-            intervals.append(overlap(promised))
+                decided = sequence.interval(data)
+            interval = promised(within_margin, decided)
+            assert interval, "the test stops only once every comparison may"
+            intervals.append(interval)
         return intervals
 
     def users_at_stop(self, sizes: Sequence[float], totals: Sequence[int]) -> float:
@@ -74,42 +82,55 @@ class TogetherRule:
         rates = np.array(totals, dtype=float) / users
         return self._design.users_at_stop(self._joint, users, rates)
 
-    def state(self) -> dict[str, Any]:
-        """The rule, without its design, as plain data."""
-        return {
-            "joint": self._joint and self._joint.state(),
-            "sequences_due": self._sequences_due if self._design.stopping else None,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The reverse of `state`."""
-        if self._joint:
-            self._joint.restore(state["joint"])
-        if self._design.stopping:
-            self._sequences_due = state["sequences_due"]
-
 
 _FIRST_CHECK = 40  # Users. Fewer could show nothing.
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Each variant's data at the stop, and each comparison's interval."""
+
+    sizes: list[float]
+    totals: list[int]
+    intervals: list[Interval]
+    note: str | None
+
+    @property
+    def counts(self) -> Counts:
+        """The data alone."""
+        return self.sizes, self.totals
 
 
 class TogetherRun(ABRun):
     """Counts every variant's data on one clock, and freezes them all when its rule stops."""
 
+    _saved = {
+        **ABRun._saved,
+        "tallies": "_tallies",
+        "waiting": "_queues",
+        "rule": "_rule",
+        "stop": "_stop",
+        "effect": "_marks",
+        "check_due": "_check_due",
+    }
     design: TogetherDesign
+    _tallies: list[Tally]
+    """All the data, but for the batches that wait. The checks go on after the stop."""
+    _queues: list[deque[Batch]]
+    """Batches of periods for which some variant has not reported yet."""
+    _stop: Stop | None
+    _marks: list[Counts]
+    """The data at some places in the past, for the check of the effect."""
+    _check_due: float
 
     def __init__(self, design: TogetherDesign) -> None:
         super().__init__(design)
         self._rule = TogetherRule(design)
         self._tallies = [Tally() for _ in self.variants]
-        """All the data, but for the batches that wait. The checks go on after the stop."""
         self._spread = spread_to_keep(self.family, steady=False)
-        self._queues: list[deque[Batch]] = [deque() for _ in self.variants]
-        """Batches of periods for which some variant has not reported yet."""
-        self._stop: tuple[Counts, list[Interval]] | None = None
-        self._stop_note: str | None = None
-        self._effect = Effect()
-        self._check_due: float = _FIRST_CHECK
-        self._sleep()
+        self._queues = [deque() for _ in self.variants]
+        self._stop, self._marks, self._check_due = None, [], _FIRST_CHECK
+        self._nap = self._users_until_due()
 
     def _add(self, place: int, x: int) -> None:
         self._tallies[place].add_events([x], x, self._spread)
@@ -150,27 +171,34 @@ class TogetherRun(ABRun):
     def _wake(self, *, period: bool) -> None:
         counts, intervals = self._counts(), None
         if not self._stop and (intervals := self._rule.look(*counts, period=period)):
-            self._stop = counts, intervals
-            if not self.family.binary:
-                self._stop_note = spread.unchecked(*self._tallies, totals_are_checked=False)
+            note = spread.unchecked(*self._tallies, totals_are_checked=False)
+            self._stop = Stop(*counts, intervals, None if self.family.binary else note)
         users = sum(counts[0])
         if period or intervals or users >= self._check_due:
             self._check_due = max(math.ceil(users * MARK_SPACING) + 1, _FIRST_CHECK)
             self._check(counts)
-        self._sleep()
+        self._nap = self._users_until_due()
 
-    def _sleep(self) -> None:
+    def _users_until_due(self) -> int:
         due = self._check_due if self._stop else min(self._check_due, self._rule.due)
-        self._nap = max(math.ceil(due - sum(tally.n for tally in self._tallies)), 1)
+        return max(math.ceil(due - sum(tally.n for tally in self._tallies)), 1)
 
     def _check(self, counts: Counts) -> None:
         findings, settings = self.findings, self.settings
-        findings.note("split", wrong_split(settings, counts[0]))
+        if words := wrong_split(self.variants, settings.split, counts[0]):
+            exposure = " If n is exposure and not a count of users, this check does not apply."
+            findings.note("split", words if self.family.binary else words + exposure)
         if settings.asked.steady:
             late = LATE in findings.messages
-            findings.note("effect", self._effect.changed(settings, *counts, late=late))
+            findings.note("effect", effect_changed(settings, self._marks, counts, late=late))
+            self._marks = with_mark(self._marks, counts)
             if self._stop and not late and "effect" not in findings.messages:
-                findings.note("effect", contradicted_later(self.design, *self._stop, counts))
+                findings.note(
+                    "effect",
+                    contradicted_later(
+                        self.design, self._stop.counts, self._stop.intervals, counts
+                    ),
+                )
         if self._stop and not settings.split:
             spans = Spans(self.by_variant(self.used()[0]), self.by_variant(counts[0]))
             findings.note("spans", spans.message() if spans.differ_much else None)
@@ -179,7 +207,7 @@ class TogetherRun(ABRun):
                 findings.first("spread", f"Variant {variant!r}: {words}")
 
     def _remarks(self) -> tuple[list[str], list[str]]:
-        notes = [self._stop_note] if self._stop_note else []
+        notes = [self._stop.note] if self._stop and self._stop.note else []
         if (periods := max(self._waiting())) and not self._stop:
             behind = [repr(v) for v, queue in self.by_variant(self._queues).items() if not queue]
             notes.append(
@@ -191,7 +219,7 @@ class TogetherRun(ABRun):
 
     @locked
     def used(self) -> Counts:
-        return self._stop[0] if self._stop else self._counts()
+        return self._stop.counts if self._stop else self._counts()
 
     @locked
     def offered(self) -> Counts:
@@ -220,37 +248,11 @@ class TogetherRun(ABRun):
         return () if self._stop else self.variants
 
     def interval(self) -> dict[Variant, Interval] | None:
-        return self._by_reported(self._stop[1]) if self._stop else None
+        return self._by_reported(self._stop.intervals) if self._stop else None
 
-    def _own_state(self) -> dict[str, Any]:
-        stop = None
-        if self._stop:
-            (sizes, totals), intervals = self._stop
-            # JSON has no infinity, which is the top of a ratio while the control has no events.
-            ends = [[low, high if high < math.inf else None] for low, high in intervals]
-            stop = {"sizes": sizes, "totals": totals, "intervals": ends, "note": self._stop_note}
-        return {
-            "tallies": [asdict(tally) for tally in self._tallies],
-            "waiting": [[list(batch) for batch in queue] for queue in self._queues],
-            "rule": self._rule.state(),
-            "stop": stop,
-            "effect": self._effect.state(),
-            "check_due": self._check_due,
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: Any) -> None:
         super().restore(state)
-        self._tallies = [Tally(**tally) for tally in state["tallies"]]
-        self._queues = [deque(Batch(*batch) for batch in queue) for queue in state["waiting"]]
         require(
             len(self._tallies) == len(self._queues) == len(self.variants), "a variant is missing"
         )
-        self._rule.restore(state["rule"])
-        if stop := state["stop"]:
-            intervals = [
-                Interval(float(low), math.inf if high is None else float(high))
-                for low, high in stop["intervals"]
-            ]
-            self._stop, self._stop_note = ((stop["sizes"], stop["totals"]), intervals), stop["note"]
-        self._effect, self._check_due = Effect(state["effect"]), state["check_due"]
-        self._sleep()
+        self._nap = self._users_until_due()

@@ -6,6 +6,7 @@ import warnings
 from typing import Any
 
 from seqest._core.locks import released
+from seqest._core.saving.fields import Stateful
 
 
 class AssumptionWarning(UserWarning):
@@ -28,7 +29,7 @@ LATE = "late"  # Conversions that come later than their users.
 ROUNDED = "rounded"  # A rate too large for a float to hold to the margin.
 
 
-class Findings:
+class Findings(Stateful):
     """One message of each kind, so that none hides another. Each kind warns once."""
 
     __slots__ = ("_announced", "_quiet", "messages")
@@ -49,9 +50,14 @@ class Findings:
         if message:
             self.messages.setdefault(kind, message)
 
+    @property
+    def unannounced(self) -> bool:
+        """Whether `announce` has anything to say."""
+        return not self._quiet and len(self._announced) < len(self.messages)
+
     def announce(self, lock: threading.RLock) -> None:
         """Warns of each kind that is new. Other threads may use the lock's run meanwhile."""
-        if self._quiet or len(self._announced) == len(self.messages):
+        if not self.unannounced:
             return
         for kind, message in list(self.messages.items()):
             if kind not in self._announced:

@@ -5,69 +5,97 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, Concatenate, TypeVar
+from typing import Any, Concatenate, NamedTuple, TypeVar
 
 from seqest._core.locks import Arguments, Value
 
-CAPACITY = 192
-"""The most events that wait. More would save little time, and every group of an `Agg` has some."""
+_CAPACITY = 192  # More would save little time, and every group of an `Agg` has some events waiting.
+
+
+class Nap(NamedTuple):
+    """Nothing can happen until there are this many more samples, or this much more total."""
+
+    samples: float
+    total: float = math.inf
 
 
 class Inbox(ABC):
-    """Holds single events until enough have come to matter, and then takes them as one batch.
+    """Holds single events until the run's nap is over, and then takes them as one batch.
 
-    Most events cannot end a run, so `add` only appends to a list. That is atomic, so it needs no
-    lock. Everything else takes the lock and empties the inbox first: see `settled`. Threads can
-    race on when `add` flushes, but not on the result, since a batch stops where its events would.
+    Most events cannot end a run, so `add` only notes them. A reader that needs no more than their
+    number and their sum has those at hand. Any other empties the inbox first: see `settled`.
     """
 
-    __slots__ = ("_flush_count", "_flush_total", "_waiting", "_waiting_total", "lock")
+    __slots__ = ("_room", "_total_room", "_waiting", "_waiting_total", "lock")
 
     def __init__(self) -> None:
         self.lock = threading.RLock()
         self._waiting: list[Any] = []
         self._waiting_total: float = 0
-        self._flush_when(1)
+        self._room: float = 1
+        self._total_room = math.inf
 
     def add(self, x: float) -> bool:
         """Takes one checked observation. Returns whether the run may have changed its state."""
-        waiting = self._waiting
-        waiting.append(x)
-        if x:
-            self._waiting_total = total = self._waiting_total + x
-            if total >= self._flush_total:
-                return self.flush()
-        return len(waiting) >= self._flush_count and self.flush()
+        lock = self.lock
+        lock.acquire()  # A `with` block would add a fifth to the cost of an event.
+        try:
+            waiting = self._waiting
+            waiting.append(x)
+            if x:
+                self._waiting_total += x
+                if self._waiting_total >= self._total_room:
+                    self._room = 0
+            if len(waiting) < self._room:
+                return False
+            self.flush()
+            self._announce()
+            return True
+        finally:
+            lock.release()
 
-    def flush(self) -> bool:
-        """Takes the events that are waiting. Returns whether there were any."""
+    def add_batch(self, events: Any) -> None:
+        """Takes checked observations, and stops exactly where single ones would."""
         with self.lock:
-            events = self._waiting[:]
-            if events:
-                del self._waiting[: len(events)]
-                self._waiting_total = 0
-                self._take(events)
-            return bool(events)
+            self.flush()
+            self._take(events)
+            self._schedule()
+            self._announce()
 
-    def _flush_when(self, count: float, total: float = math.inf) -> None:
-        """Asks for the next flush after this many events, or once they reach this total."""
-        self._flush_count, self._flush_total = count if count < CAPACITY else CAPACITY, total
+    def flush(self) -> None:
+        """Takes the events that are waiting. It never warns. Hold the lock to call it."""
+        if self._waiting:
+            events, self._waiting, self._waiting_total = self._waiting, [], 0
+            self._take(events)
+            self._schedule()
+
+    def _schedule(self) -> None:
+        """Sets when the inbox is next emptied. Call it whenever the run has moved."""
+        samples, self._total_room = self._nap()
+        self._room = min(samples, _CAPACITY)
 
     @abstractmethod
     def _take(self, events: Any) -> None:
         """Takes checked observations, in order."""
 
+    @abstractmethod
+    def _nap(self) -> Nap:
+        """How long single events may wait."""
 
-Owner = TypeVar("Owner", bound=Inbox)
+    def _announce(self) -> None:  # noqa: B027 - a run may have no checks
+        """Warns of what the checks have found. Only feeding calls it, never reading or saving."""
+
+
+Settling = TypeVar("Settling", bound=Inbox)
 
 
 def settled(
-    method: Callable[Concatenate[Owner, Arguments], Value],
-) -> Callable[Concatenate[Owner, Arguments], Value]:
+    method: Callable[Concatenate[Settling, Arguments], Value],
+) -> Callable[Concatenate[Settling, Arguments], Value]:
     """Makes a method run under the lock, after the waiting events have been taken."""
 
     @wraps(method)
-    def wrapper(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+    def wrapper(self: Settling, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         with self.lock:
             self.flush()
             return method(self, *args, **kwargs)

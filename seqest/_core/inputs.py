@@ -176,7 +176,7 @@ def as_column(data: Any, name: str) -> NDArray[Any]:
             "column. An iterator can go to fit, or through list()."
         )
     data = list(data) if isinstance(data, ValuesView) else data
-    data = data.as_py() if hasattr(data, "as_py") else data
+    data = data.as_py() if hasattr(data, "as_py") else _decoded(data)
     column = np.asarray(data) if hasattr(data, "__array__") else np.array(data, dtype=object)
     if column.ndim > 2 or (column.ndim == 2 and column.shape[1] != 1 and column.size):
         raise ValueError(
@@ -187,6 +187,14 @@ def as_column(data: Any, name: str) -> NDArray[Any]:
         position = int(np.ma.getmaskarray(data).argmax())
         raise refusal(name, position, np.ma.masked, "a value: drop or fill the missing ones")
     return column.reshape(-1)
+
+
+def _decoded(data: Any) -> Any:
+    """PyArrow's dictionaries as plain columns. NumPy would read a null there as some category."""
+    if hasattr(type(data), "column_names") and data.num_columns == 1:
+        data = data.column(0)
+    kind = getattr(data, "type", None) if hasattr(type(data), "null_count") else None
+    return data.cast(kind.value_type) if kind is not None and hasattr(kind, "index_type") else data
 
 
 def _each(column: NDArray[Any], read: Callable[[Any, int], Any]) -> list[Any]:

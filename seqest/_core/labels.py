@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from seqest._core.arguments import show
 from seqest._core.inputs import as_column, plain_value, refusal
 
-_FEW_VARIANTS = 8  # Up to this many, comparing a column with each is quicker than a search.
 _UNKNOWN = 255  # Above every place: there are at most 100 variants.
 
 
@@ -40,76 +39,36 @@ def _loosely(label: object) -> str:
 
 
 def read_labels(labels: Any, places: Mapping[Any, int], name: str) -> NDArray[np.uint8]:
-    """Each label's place among the variants. Columns are read by their own library, for speed."""
-    library = type(labels).__module__.partition(".")[0]
-    if library == "pandas" and getattr(labels, "ndim", 0) == 1:
-        found = _from_pandas(labels, places)
-    elif library == "polars" and hasattr(labels, "unique") and len(labels.shape) == 1:
-        found = _from_polars(labels, places)
-    else:
-        found = _from_array(as_column(labels, name), places)
-    for position in np.flatnonzero(found == _UNKNOWN)[:1].tolist():
-        column = as_column(labels, name)
-        read_label(column[position], places, name, position)
-        # That label was good after all, in a type that only the slow way can read.
-        each = (read_label(label, places, name, i) for i, label in enumerate(column))
-        return np.fromiter(each, np.uint8, len(column))
-    return found
-
-
-def _from_pandas(labels: Any, places: Mapping[Any, int]) -> NDArray[np.uint8]:
-    values = getattr(labels, "array", labels)
-    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind != "O":
-        return _from_array(np.asarray(labels), places)
+    """Each label's place among the variants."""
     try:
-        categorical = hasattr(values, "categories")
-        codes, distinct = (values.codes, values.categories) if categorical else labels.factorize()
+        found = _read_together(labels, places, name)
     except TypeError:  # Some label cannot be hashed.
-        return _from_array(np.asarray(labels), places)
-    # pandas gives a missing label the code -1, which reads the last entry.
-    table = [*(places.get(label, _UNKNOWN) for label in distinct), _UNKNOWN]
-    found: NDArray[np.uint8] = np.array(table, dtype=np.uint8).take(codes)
-    return found
+        found = np.array([_UNKNOWN], dtype=np.uint8)
+    if _UNKNOWN not in found:
+        return found
+    # One by one, an unknown label gets its error, and one of an unusual type is read after all.
+    each = enumerate(as_column(labels, name))
+    return np.array([read_label(label, places, name, i) for i, label in each], dtype=np.uint8)
 
 
-def _from_polars(labels: Any, places: Mapping[Any, int]) -> NDArray[np.uint8]:
+def _read_together(labels: Any, places: Mapping[Any, int], name: str) -> NDArray[np.uint8]:
+    """The places, or `_UNKNOWN`. A column of text is slow to convert, so its library reads it."""
+    if hasattr(labels, "factorize"):  # pandas
+        codes, distinct = labels.factorize()
+        # A missing label has the code -1, which reads the last entry.
+        table = [*(places.get(label, _UNKNOWN) for label in distinct), _UNKNOWN]
+        return np.array(table, dtype=np.uint8).take(np.asarray(codes))
+    if hasattr(labels, "eq_missing"):  # polars
+        present = [label for label in labels.unique().to_list() if label in places]
+        matches = ((label, labels.eq_missing(label).to_numpy()) for label in present)
+    elif (labels := as_column(labels, name)).dtype.kind in "biufU":
+        matches = ((variant, labels == variant) for variant in places)
+    else:
+        return np.fromiter((places.get(label, _UNKNOWN) for label in labels), np.uint8)
     found = np.full(len(labels), _UNKNOWN, dtype=np.uint8)
-    if labels.dtype.is_nested() or labels.dtype.is_object():
-        return found
-    for label in labels.unique().to_list():
-        if label in places:
-            _mark(found, (labels == label).fill_null(False).to_numpy(), places[label])
+    for label, rows in matches:
+        found[rows] = places[label]
     return found
-
-
-def _from_array(column: NDArray[Any], places: Mapping[Any, int]) -> NDArray[np.uint8]:
-    found = np.full(len(column), _UNKNOWN, dtype=np.uint8)
-    if column.dtype.kind not in "biufU":
-        try:
-            return np.fromiter(map(places.__getitem__, column.tolist()), np.uint8, len(column))
-        except (KeyError, TypeError):
-            return np.array([_place(label, places) for label in column], dtype=np.uint8)
-    names = sorted(name for name in places if isinstance(name, str) == (column.dtype.kind == "U"))
-    if len(names) <= _FEW_VARIANTS:
-        for name in names:
-            _mark(found, column == name, places[name])
-        return found
-    table = np.array(names)
-    nearest = np.minimum(np.searchsorted(table, column), len(names) - 1)
-    in_order = np.array([places[name] for name in names], dtype=np.uint8)
-    return np.where(table[nearest] == column, in_order[nearest], found)
-
-
-def _mark(found: NDArray[np.uint8], rows: NDArray[np.bool_], place: int) -> None:
-    """Sets unknown rows to a place, by arithmetic, which is ten times as quick as a mask."""
-    found -= rows.view(np.uint8) * np.uint8(_UNKNOWN - place)
-
-
-def _place(label: object, places: Mapping[Any, int]) -> int:
-    try:
-        return places.get(label, _UNKNOWN)
-    except TypeError:
-        return _UNKNOWN
 
 
 def aligned(

@@ -13,18 +13,18 @@ class HasLock(Protocol):
     lock: threading.RLock
 
 
-Shared = TypeVar("Shared", bound=HasLock)
+Owner = TypeVar("Owner", bound=HasLock)
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
 def locked(
-    method: Callable[Concatenate[Shared, Arguments], Value],
-) -> Callable[Concatenate[Shared, Arguments], Value]:
+    method: Callable[Concatenate[Owner, Arguments], Value],
+) -> Callable[Concatenate[Owner, Arguments], Value]:
     """Makes a method run under its object's lock."""
 
     @wraps(method)
-    def wrapper(self: Shared, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+    def wrapper(self: Owner, /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         with self.lock:
             return method(self, *args, **kwargs)
 

@@ -1,6 +1,5 @@
 """Absolute, relative and mixed error, and what a plan has to achieve within them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -23,9 +22,16 @@ class Interval(NamedTuple):
     high: float
 
 
-def overlap(intervals: Sequence[Interval]) -> Interval:
-    """The values that all the intervals hold."""
-    return Interval(max(x.low for x in intervals), min(x.high for x in intervals))
+def promised(precise: Interval | None, decided: Interval | None) -> Interval | None:
+    """What a run reports, or None if it has no reason to stop.
+
+    `precise` is the margin's interval, if the margin is reached. `decided` is the confidence
+    sequence's, if that leaves out the threshold. The chances that they miss add up to delta at
+    most, so a run may report either, or their overlap.
+    """
+    if precise and decided:
+        return Interval(max(precise.low, decided.low), min(precise.high, decided.high))
+    return precise or decided
 
 
 Interval.__module__ = "seqest"  # Pickles name the public path, so that private modules can move.

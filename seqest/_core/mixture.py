@@ -8,9 +8,7 @@ most delta. So the values at which it has not hold the mean rate, at every n at 
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -121,15 +119,6 @@ class Mixture:
         sizes = np.zeros(len(q))
         sizes[inside] = crossing(self.log_weights, gain, delta)
         return sizes
-
-    def state(self) -> dict[str, Any]:
-        """The mixture as plain data."""
-        return {"tilts": self.tilts.tolist(), "log_weights": self.log_weights.tolist()}
-
-    @classmethod
-    def restore(cls, state: Mapping[str, Any]) -> "Mixture":
-        """The reverse of `state`."""
-        return cls(*(np.array(state[name], dtype=float) for name in ("tilts", "log_weights")))
 
 
 def log_sum(terms: Floats) -> tuple[Real, Floats]:

@@ -1,8 +1,6 @@
 """Where one run stands."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from seqest._core import text
 from seqest._core.margins import Interval
@@ -133,13 +131,3 @@ def headline(result: Result) -> str:
     else:
         state = f"{text.some(result.n_samples, 'sample')}, about {result.progress:.0%} of the way"
     return f"{result._show(result.estimate)} ({state})"
-
-
-def result_from(data: Mapping[str, Any]) -> Result:
-    """A result, from `dataclasses.asdict` by way of JSON."""
-    fields = dict(data)
-    for name in ("interval", "anytime_interval"):
-        fields[name] = data[name] and Interval(*map(float, data[name]))
-    for name in ("warnings", "notes"):
-        fields[name] = tuple(data.get(name, ()))
-    return Result(**fields)

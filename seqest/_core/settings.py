@@ -2,7 +2,6 @@
 
 import math
 import numbers
-from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -101,11 +100,6 @@ class Settings:
                 f"{settings.stages[-1]}: it must be at most that."
             )
         return settings
-
-    @classmethod
-    def restore(cls, state: Mapping[str, Any]) -> "Settings":
-        """Saved settings as they were, whatever limits this release puts on new ones."""
-        return cls(**{**state, "stages": state["stages"] and tuple(map(int, state["stages"]))})
 
     @property
     def law(self) -> Family:

@@ -1,10 +1,10 @@
 """Running totals since the start, turned into batches."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from seqest._core import text
 from seqest._core.families import Family
+from seqest._core.saving.fields import Stateful
 
 _REMEMBERED = 1000  # Snapshots. A daily job can send its whole history again for three years.
 _FLOAT_NOISE = 1e-12  # Exposure that was summed in another order differs by less than this share.
@@ -17,13 +17,13 @@ class Batch(NamedTuple):
     size: float
 
 
-class Snapshots:
+class Snapshots(Stateful):
     """The snapshots of one rate so far. Work on a `copy` until a whole call is known to be good."""
 
     __slots__ = ("_seen", "latest")
 
-    def __init__(self, seen: Iterable[Any] = ()) -> None:
-        self._seen = dict.fromkeys(Batch(*pair) for pair in seen)
+    def __init__(self) -> None:
+        self._seen: dict[Batch, None] = {}
         self.latest = Batch(0, 0)
 
     def copy(self, total: int, size: float) -> "Snapshots":
@@ -65,12 +65,10 @@ class Snapshots:
             del self._seen[next(iter(self._seen))]
 
     def state(self) -> list[list[float]]:
-        """What the constructor takes, as plain data."""
         return [list(snapshot) for snapshot in self._seen]
 
-
-NO_SNAPSHOTS = Snapshots()
-"""Most runs never get one. They can share this, since only copies are changed."""
+    def restore(self, state: list[list[Any]]) -> None:
+        self._seen = dict.fromkeys(Batch(*pair) for pair in state)
 
 
 def late_conversions(family: Family, batch: Batch, whose: str = "") -> str | None:

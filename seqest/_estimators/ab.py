@@ -6,15 +6,16 @@ from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
 
-from seqest._ab import ab_state, restore_test, start_test
-from seqest._ab.design import ab_design_for
-from seqest._ab.plan import ABPlan, ab_plan_of
+from seqest._ab import start_test
+from seqest._ab.design import ABDesign, ab_design_for
+from seqest._ab.plan import ABPlan
 from seqest._ab.result import ABResult
 from seqest._ab.run import ABRun
 from seqest._ab.settings import ABSettings, Variant, storable_split
 from seqest._core import inputs
 from seqest._core.arguments import show
 from seqest._core.margins import Interval
+from seqest._core.plan import plan_of
 from seqest._core.records import Verdict
 from seqest._estimators.base import Sequential
 
@@ -61,6 +62,7 @@ class ABEstimator(Sequential[ABRun]):
 
     __module__ = "seqest"
     _kind = "ABEstimator"
+    _plan_kind = ABPlan
 
     def __init__(
         self,
@@ -91,20 +93,14 @@ class ABEstimator(Sequential[ABRun]):
     def _settings(self) -> ABSettings:
         return ABSettings.check(**self._arguments())
 
-    def _run_settings(self) -> ABSettings:
-        return self._run.settings
-
-    def _new_run(self) -> ABRun:
-        return start_test(ab_design_for(self._settings()))
+    def _new_design(self) -> ABDesign:
+        return ab_design_for(self._settings())
 
     def _json_arguments(self) -> dict[str, Any]:
         return self._arguments() | {"split": storable_split(self.split, self.variants)}
 
-    def _state(self) -> dict[str, Any] | None:
-        return ab_state(self._run) if self.__sklearn_is_fitted__() else None
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._run = restore_test(state)
+    def _start(self, design: ABDesign) -> ABRun:
+        return start_test(design)
 
     def fit(self, X: ArrayLike | Iterable[Any], y: ArrayLike | Iterable[Any]) -> Self:
         """Starts afresh and feeds users. If the data run out first, it warns of how many it needs.
@@ -179,8 +175,7 @@ class ABEstimator(Sequential[ABRun]):
         -------
         ABPlan
         """
-        in_run = self._runs_as_set()
-        return ab_plan_of(self._run.design if in_run else ab_design_for(self._settings()))
+        return plan_of(ABPlan, self._design_as_set())
 
     def result(self) -> ABResult:
         """A frozen record of the test.

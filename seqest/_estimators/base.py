@@ -2,38 +2,47 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from seqest._ab.run import ABRun
 from seqest._core.arguments import show
 from seqest._core.findings import AssumptionWarning, warn
-from seqest._core.saving.saveable import Saveable
-from seqest._mean.run import MeanRun
-from seqest._rate.run import Run
-
-R = TypeVar("R", Run, ABRun, MeanRun)
+from seqest._core.saving.saveable import AnyRun, HoldsRun
 
 
-class Sequential(Saveable, BaseEstimator, Generic[R]):  # type: ignore[misc]
+class Reporting(AnyRun, Protocol):
+    """What an estimator asks of every kind of run."""
+
+    @property
+    def done(self) -> bool: ...
+
+    def result(self) -> Any: ...
+
+
+R = TypeVar("R", bound=Reporting)
+
+
+class Sequential(HoldsRun[R], BaseEstimator):  # type: ignore[misc]
     """An estimator that is fitted once it holds a run."""
 
     _held = ("_run", "_checked")
-    _run: R
     _checked: tuple[Any, ...] = ()  # The very arguments last found to match the run.
 
     def _settings(self) -> Any:
         """The arguments, checked."""
         raise NotImplementedError
 
-    def _run_settings(self) -> Any:
-        """What `_settings` gave when the run began."""
+    def _new_design(self) -> Any:
         raise NotImplementedError
 
     def _new_run(self) -> R:
-        raise NotImplementedError
+        return self._start(self._new_design())
+
+    def _design_as_set(self) -> Any:
+        """A restored run keeps the design that it began with, which may not be today's."""
+        return self._run.design if self._runs_as_set() else self._new_design()
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_run" in vars(self)
@@ -57,7 +66,7 @@ class Sequential(Saveable, BaseEstimator, Generic[R]):  # type: ignore[misc]
         return self._run if self.__sklearn_is_fitted__() else self._new_run()
 
     def _runs_as_set(self) -> bool:
-        return self.__sklearn_is_fitted__() and self._settings() == self._run_settings()
+        return self.__sklearn_is_fitted__() and self._settings() == self._run.design.settings
 
     def _carry_on(self, feed: Callable[[R], None]) -> Self:
         """Feeds the run, or a new one, which is kept only if the data were good."""
@@ -68,7 +77,7 @@ class Sequential(Saveable, BaseEstimator, Generic[R]):  # type: ignore[misc]
         if self.__sklearn_is_fitted__() and not unchanged and not self._runs_as_set():
             raise ValueError(
                 "The parameters have changed in mid-run "
-                f"({_changes(self._run_settings(), self._settings())}), which would void the "
+                f"({_changes(self._run.design.settings, self._settings())}), which would void the "
                 "promise. Set them back to carry on, or call fit to start afresh."
             )
         self._adopt(self._current, feed)
@@ -104,7 +113,7 @@ class Sequential(Saveable, BaseEstimator, Generic[R]):  # type: ignore[misc]
     @property
     def progress_(self) -> float:
         """Roughly how far along the run is, from 0 to 1."""
-        return self._fitted.result().progress
+        return float(self._fitted.result().progress)
 
     @property
     def n_features_in_(self) -> int:

@@ -1,11 +1,10 @@
 """The estimator of the mean of a bounded value."""
 
-from typing import Any
-
+from seqest._core.plan import plan_of
 from seqest._estimators.one import OneValue
-from seqest._mean.design import MeanSettings, mean_design_for
-from seqest._mean.plan import MeanPlan, mean_plan_of
-from seqest._mean.run import MeanRun, mean_state, restore_mean
+from seqest._mean.design import MeanDesign, MeanSettings, mean_design_for
+from seqest._mean.plan import MeanPlan
+from seqest._mean.run import MeanRun
 
 
 class MeanEstimator(OneValue[MeanRun]):
@@ -43,6 +42,7 @@ class MeanEstimator(OneValue[MeanRun]):
 
     __module__ = "seqest"
     _kind = "MeanEstimator"
+    _plan_kind = MeanPlan
 
     def __init__(
         self,
@@ -61,17 +61,11 @@ class MeanEstimator(OneValue[MeanRun]):
     def _settings(self) -> MeanSettings:
         return MeanSettings.check(**self._arguments())
 
-    def _run_settings(self) -> MeanSettings:
-        return self._run.design.settings
+    def _new_design(self) -> MeanDesign:
+        return mean_design_for(self._settings())
 
-    def _new_run(self) -> MeanRun:
-        return MeanRun(mean_design_for(self._settings()))
-
-    def _state(self) -> dict[str, Any] | None:
-        return mean_state(self._run) if self.__sklearn_is_fitted__() else None
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._run = restore_mean(state)
+    def _start(self, design: MeanDesign) -> MeanRun:
+        return MeanRun(design)
 
     def plan(self) -> MeanPlan:
         """The plan for these parameters. It needs no data.
@@ -80,5 +74,4 @@ class MeanEstimator(OneValue[MeanRun]):
         -------
         MeanPlan
         """
-        in_run = self._runs_as_set()
-        return mean_plan_of(self._run.design if in_run else mean_design_for(self._settings()))
+        return plan_of(MeanPlan, self._design_as_set())

@@ -1,35 +1,36 @@
 """Estimators of one rate."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from numpy.typing import ArrayLike
 
 from seqest._core import arguments, inputs, labels
+from seqest._core.plan import plan_of
+from seqest._core.saving.envelope import require
 from seqest._core.settings import Settings
 from seqest._estimators.one import OneValue
-from seqest._rate.plan import Plan, plan_of
+from seqest._rate.design import Design
+from seqest._rate.plan import Plan
 from seqest._rate.planning import design_for
-from seqest._rate.run import Run, restore_run, run_state
+from seqest._rate.run import Run
 
 
 class _RateEstimator(OneValue[Run]):
+    _plan_kind = Plan
     _family: ClassVar[str]
 
     def _settings(self) -> Settings:
         return Settings.check(self._family, **self._arguments())
 
-    def _run_settings(self) -> Settings:
-        return self._run.design.settings
+    def _new_design(self) -> Design:
+        return design_for(self._settings())
 
-    def _new_run(self) -> Run:
-        return Run(design_for(self._settings()))
-
-    def _state(self) -> dict[str, Any] | None:
-        return run_state(self._run) if self.__sklearn_is_fitted__() else None
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._run = restore_run(state, self._family)
+    def _start(self, design: Design) -> Run:
+        require(
+            design.settings.family == self._family, f"the plan's family is not {self._family!r}"
+        )
+        return Run(design)
 
     def partial_fit_totals(
         self, total: ArrayLike, n: ArrayLike, *, cumulative: bool = False
@@ -65,7 +66,7 @@ class _RateEstimator(OneValue[Run]):
         -------
         Plan
         """
-        return plan_of(self._run.design if self._runs_as_set() else design_for(self._settings()))
+        return plan_of(Plan, self._design_as_set())
 
 
 class BernoulliEstimator(_RateEstimator):

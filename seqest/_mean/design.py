@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from seqest._core import arguments
 from seqest._core.arrays import first_true
-from seqest._core.margins import ROUNDING, Interval, overlap
+from seqest._core.cache import cached
+from seqest._core.margins import ROUNDING, Interval, promised
 from seqest._core.mixture import Mixture
-from seqest._core.once import once
-from seqest._core.saving.envelope import checksum
+from seqest._core.saving.fields import from_plain, to_plain
 from seqest._core.settings import Settings, check_confidence, check_min_samples, check_rtol
 from seqest._mean import sequence as bounded
 from seqest._mean.sequence import Moments
@@ -24,8 +24,6 @@ _MAX_BOUND = 1e30
 _USUAL = 1.2  # Few data come within this factor of the greatest variance that the bounds allow.
 _LEAN = 0.15  # Small tilts serve the runs that take the most samples, so they weigh a little more.
 _MOST_SAMPLES = 1e15  # A forecast beyond this is reported as no stop.
-
-_by_checksum: dict[str, "MeanDesign"] = {}
 
 
 @dataclass(frozen=True)
@@ -119,10 +117,9 @@ class MeanDesign:
         settings, threshold = self.settings, self.settings.asked.threshold
         anytime = self.anytime_interval(n, mean, moments)
         margin = settings.asked.margin.around(mean, *settings.bounds)
-        promised = [margin] if overlap([margin, anytime]) == anytime else []
-        if threshold is not None and not anytime.low <= threshold <= anytime.high:
-            promised.append(anytime)
-        return overlap(promised) if promised else None
+        precise = margin.low <= anytime.low and anytime.high <= margin.high
+        decided = threshold is not None and not anytime.low <= threshold <= anytime.high
+        return promised(margin if precise else None, anytime if decided else None)
 
     def samples_needed(self, mean: float, each: Moments, n: float = 0) -> float:
         """The samples, above n, at which a run would stop if each added this much to its sums."""
@@ -139,26 +136,16 @@ class MeanDesign:
         return float(first_true(stops, max(first, last // 2), last))
 
     def state(self) -> dict[str, Any]:
-        """The design as JSON-safe data."""
-        state = {
-            "bounds": list(self.settings.bounds),
-            "asked": asdict(self.settings.asked),
-            "mixture": self.mixture.state(),
-        }
-        _by_checksum.setdefault(checksum(state), self)
-        return state
+        """The design as plain data."""
+        return {**to_plain(self.settings), "mixture": to_plain(self.mixture)}
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> "MeanDesign":
-        """The reverse of `state`. Runs that were saved with one design share it again."""
-        bounds = Interval(*map(float, state["bounds"]))
-        settings = MeanSettings(bounds, Settings.restore(state["asked"]))
-        return _by_checksum.setdefault(
-            checksum(state), cls(settings, Mixture.restore(state["mixture"]))
-        )
+        """The reverse of `state`."""
+        return from_plain(cls, {**state, "settings": state})
 
 
-@once
+@cached
 def mean_design_for(settings: MeanSettings) -> MeanDesign:
     """The design for these settings.
 

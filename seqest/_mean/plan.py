@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from seqest._core import arguments, text
-from seqest._core.once import once
-from seqest._core.saving.saveable import Shared
+from seqest._core.plan import BasePlan, Summary
 from seqest._mean.design import MeanDesign
 from seqest._mean.sequence import Moments
 
@@ -15,14 +14,10 @@ _EXTREME = 4  # whose furthest value is about this many standard deviations out.
 _TYPICAL_DEVIATIONS = (0.01, 0.03, 0.1, 0.2, 0.3)  # For the summary, as shares of the range.
 
 
-class MeanPlan(Shared):
+class MeanPlan(BasePlan[MeanDesign]):
     """What the mean of a bounded value will cost. Get one from `MeanEstimator.plan()`."""
 
     __module__ = "seqest"
-    _design: MeanDesign
-
-    def __init__(self, design: MeanDesign) -> None:
-        object.__setattr__(self, "_design", design)
 
     @property
     def miss_bound(self) -> float:
@@ -64,21 +59,11 @@ class MeanPlan(Shared):
         )
         return self._design.samples_needed(mean, each)
 
-    def summary(self) -> str:
-        """What was asked, what it costs, and how the bound was proved.
-
-        Returns
-        -------
-        str
-            Paragraphs round a table.
-        """
-        return text.terminal(*self._summary())
-
     def _asked(self) -> str:
         (low, high), asked = self._design.settings.bounds, self._design.settings.asked
         return f"the mean of values from {low:g} to {high:g}, to within {asked.precision()}"
 
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         settings, asked = self._design.settings, self._design.settings.asked
         rows = [["standard deviation", *["mean"] * bool(asked.rtol), "samples, roughly"]]
         for share in _TYPICAL_DEVIATIONS:
@@ -95,29 +80,9 @@ class MeanPlan(Shared):
         before = f"Asked: {self._asked()}{side}, with {asked.confidence()} confidence."
         return [before], rows, [proved, asked.promise()]
 
+    @staticmethod
+    def _design_in(content: Mapping[str, Any]) -> MeanDesign:
+        return MeanDesign.restore(content["plan"])
+
     def __repr__(self) -> str:
         return f"<MeanPlan: {self._asked()}, miss_bound={self.miss_bound:.4g}>"
-
-    def __str__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return text.page(*self._summary())
-
-    def _content(self) -> dict[str, Any]:
-        return {"plan": self._design.state()}
-
-    @classmethod
-    def _from_content(cls, content: Mapping[str, Any]) -> "MeanPlan":
-        return mean_plan_of(MeanDesign.restore(content["plan"]))
-
-
-@once
-def mean_plan_of(design: MeanDesign) -> MeanPlan:
-    """The one plan of a design."""
-    return MeanPlan(design)
-
-
-def mean_design_of(plan: MeanPlan) -> MeanDesign:
-    """The reverse of `mean_plan_of`."""
-    return plan._design

@@ -7,17 +7,17 @@ import numpy as np
 
 from seqest._core import inputs
 from seqest._core.arrays import Bools, Floats, Real
-from seqest._core.inbox import Inbox, settled
+from seqest._core.inbox import Inbox, Nap, settled
 from seqest._core.locks import locked
 from seqest._core.margins import Interval
 from seqest._core.records import verdict_on
 from seqest._core.result import Result
 from seqest._core.saving.envelope import require
 from seqest._mean.design import MeanDesign
-from seqest._mean.plan import mean_design_of, mean_plan_of
-from seqest._mean.sequence import Moments, least_reach, may_reject
+from seqest._mean.sequence import Moments, may_reject, reach
 
 _GROWTH = 1.003  # Between looks. It decides where saved runs stop, so it is part of the format.
+_SAFELY = 1 - 1e-6  # Far more than the error in solving for the reach.
 _CHUNK = 1 << 14  # Values at a time, so that their running sums stay in the processor's cache.
 
 
@@ -38,7 +38,7 @@ class Sums(NamedTuple):
 class MeanRun(Inbox):
     """Keeps a few sums, and stops at the first look at which its design has a promise to make."""
 
-    __slots__ = ("_all", "_due", "_interval", "_nap", "_origin", "_used", "design")
+    __slots__ = ("_all", "_due", "_earliest", "_interval", "_origin", "_used", "design")
 
     def __init__(self, design: MeanDesign) -> None:
         super().__init__()
@@ -48,11 +48,7 @@ class MeanRun(Inbox):
         self._all = self._used = Sums()
         self._interval: Interval | None = None
         self._due = design.settings.asked.min_samples or 1
-        self._flush_when(math.inf)  # A stop is found within a batch, so only a reader needs haste.
-        self._sleep()
-
-    def __deepcopy__(self, memo: object) -> "MeanRun":
-        return restore_mean(mean_state(self))  # A lock cannot be copied.
+        self._earliest: float = self._due  # No stop comes before this many samples.
 
     def read(self, x: object, name: str, position: int | None = None) -> float:
         """One value, checked."""
@@ -62,11 +58,6 @@ class MeanRun(Inbox):
         """A batch, checked."""
         return inputs.read_bounded_batch(X, self.design.settings.bounds, name)
 
-    @settled
-    def add_batch(self, values: Floats) -> None:
-        """Takes checked values, and stops exactly where single values would."""
-        self._take(values)
-
     def _take(self, events: Any) -> None:
         for start in range(0, len(events), _CHUNK):
             running = self._running_sums(np.asarray(events[start : start + _CHUNK], dtype=float))
@@ -74,19 +65,22 @@ class MeanRun(Inbox):
                 self._look_along(running)
             self._all = running.at(-1)
             self._used = self._used if self._interval else self._all
-        self._sleep()
 
-    def _sleep(self) -> None:
-        """Works out how many values can wait with no chance of a stop among them."""
+    def _nap(self) -> Nap:
+        """A stop is found within a batch, and nothing warns, so only a reader needs haste."""
+        return Nap(math.inf)
+
+    def _earliest_stop(self) -> float:
+        """The samples before which no values could stop the run."""
         settings, (n, _, moments) = self.design.settings, self._all
         margin, threshold, width = settings.asked.margin, settings.asked.threshold, settings.width
-        reach = least_reach(moments, settings.asked.delta)
+        least = min(reach(self.design.mixture, moments, settings.asked.delta))  # It never falls.
         widest = float(margin.at(settings.bounds.high)) / (1 - margin.rtol)
-        safe = reach * width / widest - n if 2 * widest < width else 0
+        earliest = least * width / widest if 2 * widest < width else n
         if threshold is not None:  # A value moves the sum by the width at most.
             surplus = self._all.total + n * (self._origin - threshold)
-            safe = min(safe, reach - abs(surplus) / width)
-        self._nap = max(safe, self._due - n)
+            earliest = min(earliest, n + least - abs(surplus) / width)
+        return float(max(earliest * _SAFELY, self._due))
 
     def _running_sums(self, values: Floats) -> Sums:
         """The sums after each value. They are added one by one, so any cutting rounds alike."""
@@ -117,7 +111,8 @@ class MeanRun(Inbox):
         first, last = int(running.n[0]), int(running.n[-1])
         looks = []
         while self._due <= last:
-            looks.append(self._due - first)
+            if self._due >= self._earliest:
+                looks.append(self._due - first)
             self._due = math.ceil(self._due * _GROWTH)
         for i in np.compress(self._may_stop(running, looks), looks).tolist() if looks else ():
             sums = running.at(i)
@@ -146,15 +141,17 @@ class MeanRun(Inbox):
 
     @property
     def done(self) -> bool:
-        """Whether the run has stopped. Values that wait can change that only after the nap."""
-        if not self._interval and len(self._waiting) >= self._nap:
-            self.flush()
-        return self._interval is not None
+        """Whether the run has stopped."""
+        with self.lock:
+            if not self._interval and self._all.n + len(self._waiting) >= self._earliest:
+                self.flush()
+                self._earliest = self._earliest_stop()
+            return self._interval is not None
 
     @property
+    @settled
     def n(self) -> float:
         """The samples used."""
-        self.flush()
         return int(self._used.n)
 
     @settled
@@ -163,14 +160,15 @@ class MeanRun(Inbox):
         return int(self._all.n)
 
     @locked
-    def estimate(self) -> float:
-        """The mean, or NaN before any data. It does not flush, since `Agg` asks at each event."""
+    def estimate(self, without_data: float = math.nan) -> float:
+        """The mean. It seldom empties the inbox, since `Agg` asks after every event."""
         if self.done:
             return self._mean(self._used)
-        waiting, total = self._waiting[:], self._all.total
-        for x in waiting:
-            total += x - self._origin
-        return self._mean(Sums(self._all.n + len(waiting), total))
+        count = len(self._waiting)
+        sums = Sums(
+            self._all.n + count, self._all.total + (self._waiting_total - count * self._origin)
+        )
+        return self._mean(sums) if sums.n else without_data
 
     @settled
     def interval(self) -> Interval | None:
@@ -246,16 +244,3 @@ class MeanRun(Inbox):
         self._interval = state["interval"] and Interval(*map(float, state["interval"]))
         require(0 <= self._used.n <= self._all.n, "more samples are used than were offered")
         require(self._interval or self._due > self._all.n, "the next look is in the past")
-        self._sleep()
-
-
-def mean_state(run: MeanRun) -> dict[str, Any]:
-    """The state of an adapter that holds a bounded mean."""
-    return {"plan": mean_plan_of(run.design), "run": run.state()}
-
-
-def restore_mean(state: dict[str, Any]) -> MeanRun:
-    """The reverse of `mean_state`."""
-    run = MeanRun(mean_design_of(state["plan"]))
-    run.restore(state["run"])
-    return run

@@ -21,7 +21,6 @@ from seqest._core.mixture import Mixture, crossing, log_sum
 
 LARGEST_TILT = 0.95
 """At 1, a value at the far bound would have an infinite penalty."""
-_LEAST_PENALTY = 0.3  # penalty(x) is at least this times x², for x under 1.
 _ROUNDING = 1 + 1e-6  # Covers the rounding in sums of up to a billion terms.
 
 
@@ -55,12 +54,6 @@ def may_reject(mixture: Mixture, moments: Moments, surplus: Floats, delta: float
     log_terms = _log_terms(mixture, columns, remainder=1 / 4) + mixture.tilts * surplus[:, None]
     rejects: Bools = log_sum(log_terms)[0] >= -math.log(delta)
     return rejects
-
-
-def least_reach(moments: Moments, delta: float) -> float:
-    """What `reach` is never under, on either side, now or after more values."""
-    level = -math.log(delta)
-    return max(level, 2 * math.sqrt(_LEAST_PENALTY * level * moments.squares))
 
 
 def _log_terms(mixture: Mixture, moments: Moments, remainder: Real) -> Floats:

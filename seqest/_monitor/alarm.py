@@ -115,9 +115,6 @@ class Detector(Protocol):
     def restore(self, state: dict[str, Any]) -> None:
         """The reverse of `state`, on a new detector with the same arguments."""
 
-    def inherit(self, old: dict[str, Any]) -> None:
-        """Carries on from the evidence of a monitor that was saved in format 1."""
-
 
 def add_each(detector: Detector, values: NDArray[Any]) -> int:
     """`add_many` by a plain loop, for batches too short or counts too large for arrays."""

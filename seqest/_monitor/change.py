@@ -308,12 +308,3 @@ class ChangeDetector:
         self._step = state["step"]
         self._warn_until = self._step + state["warn_for"]
         self._marks = {start: load_mark(mark) for start, *mark in state["marks"]}
-
-    def inherit(self, old: dict[str, Any]) -> None:
-        """Carries on from a monitor that was saved in format 1.
-
-        Its rounds since the last alarm become one total, for later windows to be compared with.
-        """
-        n, total = old["since_alarm"]
-        self._restart(old["n_events"] - n, (0, 0))
-        self.add_total(total, n)

@@ -1,6 +1,5 @@
 """Alarms when a rate passes a limit."""
 
-import math
 from dataclasses import asdict
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqest._monitor.alarm import Alarm, Direction, Reference, add_each, most_total, running_totals
-from seqest._monitor.charts import Chart, Walk, advance, charts_for, inverse_potential, potential
+from seqest._monitor.charts import Chart, Walk, advance, charts_for
 from seqest._monitor.marks import Mark, exact, load_mark, plain, save_mark
 
 # The rate counts as back once it is clearly within a quarter of the incident's distance from the
@@ -234,22 +233,3 @@ class LimitDetector:
         self._block_left = _BLOCK - int(self._now[0] - self._block_start[0])
         for chart, (height, *since) in zip(self._quick + self._slow, state["charts"], strict=True):
             chart.height, chart.since = height, load_mark(since)
-
-    def inherit(self, old: dict[str, Any]) -> None:
-        """Carries on from the evidence of a monitor that was saved in format 1.
-
-        The strongest old statistic goes to the nearest chart. It has used up the same part of the
-        mean time to a false alarm there as it had before, which keeps the guarantee.
-        """
-        self._now = (old["n_events"], 0)
-        self._arm(None)
-        steps, sums, idle, threshold = (old[x] for x in ("steps", "sums", "idle", "threshold"))
-        evidence, rise = max(
-            (value - idle * cost, rise) for (rise, cost), value in zip(steps, sums, strict=True)
-        )
-        if evidence > 0:
-            rising = [chart for chart in self._quick + self._slow if chart.up]
-            chart = min(rising, key=lambda chart: abs(math.log(chart.gain * chart.nats / rise)))
-            part = math.exp(evidence - threshold)
-            nats = inverse_potential(part * potential((chart.threshold - 1) * chart.nats))
-            chart.height = min(math.floor(nats / chart.nats), chart.threshold - 1)

@@ -108,9 +108,6 @@ class Monitor:
         self.alarmed = False
         """Whether the latest update raised an alarm."""
 
-    def __deepcopy__(self, memo: object) -> "Monitor":
-        return self.under(self.settings)  # A lock cannot be copied.
-
     @locked
     def under(self, settings: AlarmSettings) -> "Monitor":
         """A copy with the same past. If its alarms are to differ, its detector starts afresh."""
@@ -218,11 +215,8 @@ class Monitor:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """The reverse of `state`. Format 1 had other detectors, so it leaves an inheritance."""
+        """The reverse of `state`."""
         self._rounds.restore(state["rounds"])
         self.log.extend(Alarm(**alarm) for alarm in state["log"])
         self.n_alarms, self.alarmed = state["n_alarms"], state["alarmed"]
-        if "inheritance" in state:
-            self.detector.inherit(state["inheritance"])
-        else:
-            self.detector.restore(state["detector"])
+        self.detector.restore(state["detector"])

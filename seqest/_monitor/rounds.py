@@ -2,14 +2,15 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from seqest._core.result import Result, result_from
+from seqest._core.result import Result
+from seqest._core.saving.fields import from_plain, to_plain
 from seqest._rate.design import Design
 from seqest._rate.run import Run
 
@@ -153,16 +154,16 @@ class Rounds:
             "run": self.run.state(),
             "start": self._start,
             "count": self.count,
-            "finished": [asdict(result) for result in self.finished()],
-            "interrupted": [asdict(result) for result in self.interrupted()],
+            "finished": to_plain(self.finished()),
+            "interrupted": to_plain(self.interrupted()),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """The reverse of `state`."""
-        self.run = Run.restore(self.design, state["run"], quiet=True)
+        self.run.restore(state["run"])
         self._start, self.count = state["start"], state["count"]
-        self._finished.extend(map(result_from, state["finished"]))
-        self._interrupted.extend(map(result_from, state["interrupted"]))
+        self._finished.extend(from_plain(list[Result], state["finished"]))
+        self._interrupted.extend(from_plain(list[Result], state["interrupted"]))
 
 
 def _as_array(events: bytearray | list[int]) -> NDArray[Any]:

@@ -4,12 +4,13 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from seqest._core.arrays import Bools, Floats, Real
 from seqest._core.families import Family
+from seqest._core.inbox import Nap
 from seqest._core.saving.envelope import require
 
 
@@ -164,13 +165,6 @@ def no_sooner(sizes: Floats, min_samples: int | None) -> Floats:
 
 
 _EXACT_FLOATS = 2**53  # Above this, floats skip some whole numbers.
-
-
-class Nap(NamedTuple):
-    """A run can ignore its rule until it has this many more samples, or this much more total."""
-
-    samples: float
-    total: float = math.inf
 
 
 class Lookup:

@@ -1,28 +1,27 @@
 """A proved table, with what a run needs to carry on between its stages."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from seqest._core.families import Family
-from seqest._core.margins import Goal, Margin
+from seqest._core.margins import Goal
 from seqest._core.mixture import Mixture
-from seqest._core.saving.envelope import checksum, require
+from seqest._core.saving.envelope import require
+from seqest._core.saving.fields import from_plain, to_plain
 from seqest._core.settings import Settings
 from seqest._rate.boundary import Boundary, Lookup
 from seqest._rate.certificate.layout import Layout
-from seqest._rate.focus import planned_mixture
 from seqest._rate.paper import PaperRule
 from seqest._rate.threshold import Verdicts
-from seqest._rate.totals.terms import FORMAT_1, Terms
+from seqest._rate.totals.padding import rehearsed_padding
+from seqest._rate.totals.terms import UNPADDED, Terms
 from seqest._rate.tuner.curve import Curve
 
-_by_checksum: dict[str, "Design"] = {}
-"""Every design that was saved or opened, so that runs saved with one design share it again."""
+_REHEARSALS_KEPT = 256  # Variants and simulated runs often have the same batch sizes.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,11 +43,8 @@ class Design:
     """The miss probability set aside for runs that leave the stages."""
     verdicts: Verdicts | None = None
     """Where the threshold is decided, if there is one."""
-    terms: Terms = FORMAT_1
+    terms: Terms = UNPADDED
     """How a run that follows `off_plan` is padded and proved."""
-
-    def __deepcopy__(self, memo: object) -> "Design":
-        return self
 
     @property
     def family(self) -> Family:
@@ -70,6 +66,12 @@ class Design:
         """Where a run of single events stops, for either reason."""
         return self.verdicts.with_plan(self.boundary) if self.verdicts else self.boundary
 
+    @cached_property
+    def padding_for(self) -> Callable[..., float]:
+        """`rehearsed_padding` for this design. It remembers its answers, for all the runs."""
+        assert isinstance(self.off_plan, Curve), "only tuned designs rehearse"
+        return lru_cache(_REHEARSALS_KEPT)(partial(rehearsed_padding, self.off_plan, self.boundary))
+
     @property
     def miss_bound(self) -> float:
         """A proved bound, over every true value, on the reported interval missing it."""
@@ -78,49 +80,36 @@ class Design:
         return min(self.load * self.goal.delta + apart, self.settings.delta)
 
     def state(self) -> dict[str, Any]:
-        """The design as JSON-safe data."""
-        data = {
-            "settings": asdict(self.settings),
-            "goal": asdict(self.goal),
+        """The design as plain data."""
+        return {
+            **{name: to_plain(getattr(self, name)) for name in ("settings", "goal", "terms")},
             "off_plan": self.off_plan and _off_plan_state(self.off_plan),
-            "terms": asdict(self.terms),
-            "mixture": self.mixture.state(),
+            "mixture": to_plain(self.mixture),
             "verdicts": self.verdicts and self.verdicts.state(),
             **self.boundary.state(),
             "load": self.load,
             "proof": self.proof,
             "reserve": self.reserve,
         }
-        plain: dict[str, Any] = json.loads(json.dumps(data))
-        _by_checksum.setdefault(checksum(plain), self)
-        return plain
 
-    @staticmethod
-    def restore(state: Mapping[str, Any]) -> "Design":
-        """The reverse of `state`."""
-        key = checksum(state)
-        return _by_checksum.get(key) or _by_checksum.setdefault(key, _build(state))
-
-
-def _build(state: Mapping[str, Any]) -> Design:
-    settings, saved = Settings.restore(state["settings"]), state["goal"]
-    levels = {name: tuple(saved[name]) for name in ("budgets", "down", "up", "headroom")}
-    goal, family = Goal(Margin(**saved["margin"]), saved["delta"], **levels), settings.law
-    require(0 <= state["load"] <= 1, "the plan is not within its budget")
-    # Format 1 has none of these three.
-    mixture, verdicts, terms = (state.get(x) for x in ("mixture", "verdicts", "terms"))
-    return Design(
-        settings=settings,
-        goal=goal,
-        boundary=Boundary.restore(family, state),
-        off_plan=state["off_plan"] and _restore_off_plan(family, goal, state["off_plan"]),
-        mixture=Mixture.restore(mixture) if mixture else planned_mixture(family, goal),
-        verdicts=Verdicts.restore(family, verdicts) if verdicts else None,
-        terms=Terms(**terms) if terms else FORMAT_1,
-        load=state["load"],
-        proof=state["proof"],
-        reserve=state["reserve"],
-    )
+    @classmethod
+    def restore(cls, state: Mapping[str, Any]) -> "Design":
+        """The reverse of `state`. Saved settings stand, whatever the limits on new ones."""
+        settings, goal = from_plain(Settings, state["settings"]), from_plain(Goal, state["goal"])
+        family = settings.law
+        require(0 <= state["load"] <= 1, "the plan is not within its budget")
+        return cls(
+            settings=settings,
+            goal=goal,
+            boundary=Boundary.restore(family, state),
+            off_plan=state["off_plan"] and _restore_off_plan(family, goal, state["off_plan"]),
+            mixture=from_plain(Mixture, state["mixture"]),
+            verdicts=state["verdicts"] and Verdicts.restore(family, state["verdicts"]),
+            terms=from_plain(Terms, state["terms"]),
+            load=state["load"],
+            proof=state["proof"],
+            reserve=state["reserve"],
+        )
 
 
 def _off_plan_state(rule: Curve | PaperRule) -> dict[str, Any]:

@@ -12,15 +12,14 @@ from seqest._core import text
 from seqest._core.arguments import check_numbers, check_quantile
 from seqest._core.arrays import Bools, Floats, Real
 from seqest._core.findings import warn
-from seqest._core.once import once
-from seqest._core.saving.saveable import Shared
+from seqest._core.plan import BasePlan, Summary
 from seqest._rate.chances import Chances
 from seqest._rate.design import Design
 from seqest._rate.outcomes import Outcomes
 from seqest._rate.paper import theorem
 
 
-class Plan(Shared):
+class Plan(BasePlan[Design]):
     """When to look, when to stop, and what that costs. Get one from an estimator's `plan()`.
 
     A plan holds no data. Its figures are for observations that arrive one by one, or in totals that
@@ -28,10 +27,6 @@ class Plan(Shared):
     """
 
     __module__ = "seqest"
-    _design: Design
-
-    def __init__(self, design: Design) -> None:
-        object.__setattr__(self, "_design", design)
 
     @property
     def stages(self) -> NDArray[np.int64]:
@@ -170,17 +165,7 @@ class Plan(Shared):
         values = [one(*row) for row in zip(*(x.ravel().tolist() for x in columns), strict=True)]
         return np.reshape(values, columns[0].shape) if columns[0].ndim else values[0]
 
-    def summary(self) -> str:
-        """What was asked, what it costs, and how the bound was proved.
-
-        Returns
-        -------
-        str
-            Paragraphs round a table.
-        """
-        return text.terminal(*self._summary())
-
-    def _summary(self) -> tuple[list[str], list[list[str]], list[str]]:
+    def _summary(self) -> Summary:
         design, settings, verdicts = self._design, self._design.settings, self._design.verdicts
         rows = [["true value", "mean samples", "95% stop by", "miss probability"]]
         rows[0] += ["below", "close", "above"] if verdicts else []
@@ -203,6 +188,10 @@ class Plan(Shared):
             proved += f" Of that, {verdicts.delta:.2g} is for verdicts, by Ville's inequality."
         return [asked, describe_stages(self)], rows, [proved, settings.promise()]
 
+    @staticmethod
+    def _design_in(content: Mapping[str, Any]) -> Design:
+        return Design.restore(content["plan"])
+
     def __repr__(self) -> str:
         settings = self._design.settings
         return (
@@ -210,30 +199,6 @@ class Plan(Shared):
             f"{settings.confidence()}, {len(self.stages):,} stages, "
             f"miss_bound={self.miss_bound:.4g}, max_samples={self.max_samples}>"
         )
-
-    def __str__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return text.page(*self._summary())
-
-    def _content(self) -> dict[str, Any]:
-        return {"plan": self._design.state()}
-
-    @classmethod
-    def _from_content(cls, content: Mapping[str, Any]) -> "Plan":
-        return plan_of(Design.restore(content["plan"]))
-
-
-@once
-def plan_of(design: Design) -> Plan:
-    """The one plan of a design."""
-    return Plan(design)
-
-
-def design_of(plan: Plan) -> Design:
-    """The reverse of `plan_of`."""
-    return plan._design
 
 
 def typical_values(design: Design) -> list[float]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+from seqest._core.cache import cached
 from seqest._core.margins import Goal
 from seqest._core.mixture import Mixture
-from seqest._core.once import once
 from seqest._core.settings import Settings, too_few_samples
 from seqest._rate import paper as theorems
 from seqest._rate.anytime import anytime_design
@@ -37,7 +37,7 @@ def design_for(settings: Settings) -> Design:
     return design_to(settings, goal, RESERVE * settings.delta)
 
 
-@once
+@cached
 def _with_threshold(settings: Settings, threshold: float) -> Design:
     plain = replace(settings, threshold=None)
     if settings.steady:  # The margin and the verdicts each get a part of delta.
@@ -54,7 +54,7 @@ def _with_threshold(settings: Settings, threshold: float) -> Design:
     return replace(design, settings=settings, verdicts=verdicts)
 
 
-@once
+@cached
 def design_to(settings: Settings, goal: Goal, reserve: float) -> Design:
     """The design that meets a goal, by the method and on the stages of the settings."""
     with _notice_if_slow(settings):
@@ -132,8 +132,8 @@ def _describe(layout: Layout, boundary: Boundary) -> str:
 @contextmanager
 def _notice_if_slow(settings: Settings) -> Iterator[None]:
     message = (
-        f"seqest is still proving a plan for {settings.precision()}. This takes up to a minute, "
-        "once per process; saved runs carry their plan."
+        f"seqest is still proving a plan for {settings.precision()}. This takes up to a minute. "
+        "Runs with the same settings share the plan, and saved runs carry it."
     )
     timer = threading.Timer(_PATIENCE, logging.getLogger("seqest").warning, ["%s", message])
     timer.daemon = True

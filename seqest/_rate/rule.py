@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from seqest._core.inbox import Nap
 from seqest._core.margins import Interval
-from seqest._rate.boundary import Boundary, Nap
+from seqest._rate.boundary import Boundary
 from seqest._rate.design import Design
 
 

@@ -1,7 +1,6 @@
 """One estimate in the making. The run counts, and leaves stopping to a rule."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,34 +8,36 @@ from numpy.typing import NDArray
 
 from seqest._core import inputs, text
 from seqest._core.findings import LATE
-from seqest._core.inbox import Inbox, settled
+from seqest._core.inbox import Inbox, Nap, settled
 from seqest._core.margins import Interval
 from seqest._core.records import verdict_on
 from seqest._core.result import Result
 from seqest._core.saving.envelope import require
-from seqest._core.snapshots import NO_SNAPSHOTS, Batch, Snapshots, late_conversions
+from seqest._core.saving.fields import Stateful
+from seqest._core.snapshots import Batch, Snapshots, late_conversions
 from seqest._rate.checks.spread import unchecked
 from seqest._rate.checks.watch import LATER_ROWS, Watch
 from seqest._rate.design import Design
 from seqest._rate.fixed_size import exact_interval
-from seqest._rate.plan import Plan, design_of, plan_of
 from seqest._rate.rule import Rule
 from seqest._rate.stopping import first_rule, restore_rule
 from seqest._rate.tally import Events, Tally, spread_to_keep, total_of
 
+_LATER_NAP = 32  # Events after the stop are checked this often, so that a warning comes promptly.
 
-class Run(Inbox):
+
+class Run(Inbox, Stateful):
     """Counts data, and wakes its rule and its checks only when one of them has asked for it."""
 
     __slots__ = (
         "_interval",
         "_nap_samples",
         "_nap_total",
-        "_quiet",
         "_snapshots",
         "_spread",
         "_uncounted",
         "design",
+        "done",
         "family",
         "rule",
         "unused",
@@ -44,20 +45,31 @@ class Run(Inbox):
         "watch",
     )
 
+    _saved = {
+        "used": "used",
+        "unused": "unused",
+        "uncounted": "_uncounted",
+        "snapshots": "_snapshots",
+        "checks": "watch",
+    }
+    used: Tally
+    unused: Tally
+    _uncounted: float
+    """Samples after the stop whose total an older format did not keep."""
+    done: bool
+    """Whether the run has stopped."""
+
     def __init__(self, design: Design, *, quiet: bool = False) -> None:
         """A quiet run keeps its evidence against the assumptions without warning of it."""
         super().__init__()
         self.design, self.family = design, design.family
         self.rule = first_rule(design)
         self.used, self.unused = Tally(), Tally()
-        self.watch, self._quiet = Watch(design, quiet=quiet), quiet
+        self.watch = Watch(design, quiet=quiet)
         self._spread = spread_to_keep(self.family, steady=design.settings.steady)
-        self._snapshots = NO_SNAPSHOTS
-        self._uncounted: float = 0  # Samples after the stop whose total format 1 did not keep.
-        self._sleep()
-
-    def __deepcopy__(self, memo: object) -> "Run":
-        return Run.restore(self.design, self.state(), quiet=self._quiet)  # A lock cannot be copied.
+        self._snapshots = Snapshots()
+        self._uncounted = 0
+        self._consult_rule()
 
     def read(self, x: object, name: str, position: int | None = None) -> int:
         """One observation, checked."""
@@ -66,11 +78,6 @@ class Run(Inbox):
     def read_batch(self, X: object, name: str) -> NDArray[Any]:
         """A batch, checked."""
         return inputs.read_batch(X, self.family, name)
-
-    @settled
-    def add_batch(self, events: Events) -> None:
-        """Takes checked observations, and stops exactly where single events would."""
-        self._take(events)
 
     @settled
     def add_totals(self, batches: list[Batch]) -> None:
@@ -87,8 +94,9 @@ class Run(Inbox):
                 used.add_batch(*batch)
                 self.rule = self.rule.look_after_batch(before, used.n, used.k)
                 self.watch.after_batch(used, stopped=self.rule.stopped)
-                self._sleep()
-        self.watch.findings.announce(self.lock)
+                self._consult_rule()
+        self._schedule()
+        self._announce()
 
     @settled
     def add_snapshots(self, running_totals: list[Batch]) -> None:
@@ -111,7 +119,8 @@ class Run(Inbox):
     def hand_over(self, rule: Rule) -> None:
         """Carries on under another rule, even if this one has stopped."""
         self.rule = rule
-        self._sleep()
+        self._consult_rule()
+        self._schedule()
 
     def _take(self, events: Events) -> None:
         used, watch = self.used, self.watch
@@ -129,19 +138,10 @@ class Run(Inbox):
             self._nap_total -= total
             if not self._nap_samples or self._nap_total <= 0:
                 self.rule = self.rule.look(used.n, used.k)
-                self._sleep()
+                self._consult_rule()
             watch.after_events(used, stopped=self.rule.stopped)
-        if self._interval is None:
-            self._schedule_flush()
-        elif start < count:
+        if self._interval and start < count:
             self._take_unused(events[start:], self._interval, same_batch=was_running)
-        if watch.findings.messages:
-            watch.findings.announce(self.lock)
-
-    def _schedule_flush(self) -> None:
-        """Single events may wait until the rule could stop, or the checks could warn."""
-        to_test = self.watch.next_test - self.used.n
-        self._flush_when(min(self._nap_samples, to_test), self._nap_total)
 
     def _take_unused(self, events: Events, interval: Interval, *, same_batch: bool) -> None:
         unused, spread = self.unused, spread_to_keep(self.family, steady=False)
@@ -153,24 +153,26 @@ class Run(Inbox):
             unused.add_events(rest, total_of(rest), None)
         self.watch.check_later_rate(self.used, unused, interval, same_batch=same_batch)
 
-    def _sleep(self) -> None:
-        """Sets how far the run can go before its rule needs it."""
-        self._interval: Interval | None = None
-        if self.rule.stopped:
-            self._interval = self.rule.interval(self.used.n, self.used.k)
-            self._flush_when(math.inf)
-            return
-        samples, total = self.rule.nap(self.used.n, self.used.k)
+    def _consult_rule(self) -> None:
+        """Notes the rule's interval if it has stopped, and otherwise how far it lets the run go."""
+        n, k = self.used.n, self.used.k
+        self._interval = self.rule.interval(n, k) if self.rule.stopped else None
+        self.done = self.rule.stopped
+        samples, total = Nap(1) if self.done else self.rule.nap(n, k)
         self._nap_samples = max(math.ceil(samples), 1)
         self._nap_total: float = total if total == math.inf else int(total)
-        self._schedule_flush()
 
-    @property
-    def done(self) -> bool:
-        """Whether the run has stopped."""
-        if self._waiting and not self.rule.stopped:
-            self.flush()
-        return self.rule.stopped
+    def _nap(self) -> Nap:
+        """Single events may wait until the rule could stop, or the checks could warn."""
+        if self.watch.findings.unannounced:
+            return Nap(1)
+        if self.done:
+            return Nap(_LATER_NAP)
+        return Nap(min(self._nap_samples, self.watch.next_test - self.used.n), self._nap_total)
+
+    def _announce(self) -> None:
+        if self.watch.findings.unannounced:
+            self.watch.findings.announce(self.lock)
 
     @settled
     def counts(self) -> tuple[float, int]:
@@ -187,10 +189,17 @@ class Run(Inbox):
         """The samples offered."""
         return self.used.n + self.unused.n + self._uncounted
 
-    def estimate(self) -> float:
-        """k / n, or NaN before any data."""
-        n, k = self.counts()
-        return k / n if n else math.nan
+    def estimate(self, without_data: float = math.nan) -> float:
+        """k / n. No stop lies among the events that wait, so they can stay where they are."""
+        lock, used = self.lock, self.used
+        lock.acquire()  # As in `add`, since `Agg` asks after every event.
+        try:
+            if self.done:
+                return used.k / used.n
+            n = used.n + len(self._waiting)
+            return (used.k + self._waiting_total) / n if n else without_data
+        finally:
+            lock.release()
 
     @settled
     def interval(self) -> Interval | None:
@@ -204,7 +213,7 @@ class Run(Inbox):
 
     @property
     def knows_all_totals(self) -> bool:
-        """False only for a run that format 1 saved with samples after its stop."""
+        """False only for a run that an older format saved with samples after its stop."""
         return not self._uncounted
 
     @settled
@@ -265,49 +274,18 @@ class Run(Inbox):
         )
 
     @settled
-    def state(self) -> dict[str, Any]:
-        """The run, without its design, as plain data."""
-        return {
-            "used": asdict(self.used),
-            "unused": asdict(self.unused),
-            "uncounted": self._uncounted,
-            "snapshots": self._snapshots.state(),
-            "rule": self.rule.state(),
-            "checks": self.watch.state(),
-        }
+    def state(self) -> Any:
+        return super().state() | {"rule": self.rule.state()}
 
-    @classmethod
-    def restore(cls, design: Design, state: dict[str, Any], *, quiet: bool = False) -> "Run":
-        """The reverse of `state`."""
-        run = cls(design, quiet=quiet)
-        run.used, run.unused = Tally(**state["used"]), Tally(**state["unused"])
-        n, k, run._uncounted = run.used.n, run.used.k, state["uncounted"]
-        require(0 <= k <= run.family.direct.most(n), f"k={k} cannot go with n={n}")
-        require(min(n, run.unused.n, run._uncounted) >= 0, "a number of samples is negative")
-        run.rule = restore_rule(design, state["rule"])
-        run.rule.check_saved(n, k)
-        run._snapshots = Snapshots(state["snapshots"]) if state["snapshots"] else NO_SNAPSHOTS
-        run.watch.restore(state["checks"])
-        run._sleep()
-        return run
-
-
-def run_state(run: Run) -> dict[str, Any]:
-    """The state of an adapter that holds one run."""
-    return {"plan": plan_of(run.design), "run": run.state()}
-
-
-def restore_run(state: dict[str, Any], family: str) -> Run:
-    """The reverse of `run_state`."""
-    design = design_of(state["plan"])
-    require(design.settings.family == family, f"the plan's family is not {family!r}")
-    return Run.restore(design, state["run"])
-
-
-def running_plan(adapter: object) -> Plan | None:
-    """The plan of the run that an adapter holds, if it holds one."""
-    runs = (x for x in getattr(adapter, "__dict__", {}).values() if isinstance(x, Run))
-    return next((plan_of(run.design) for run in runs), None)
+    def restore(self, state: Any) -> None:
+        super().restore(state)
+        n, k = self.used.n, self.used.k
+        require(0 <= k <= self.family.direct.most(n), f"k={k} cannot go with n={n}")
+        require(min(n, self.unused.n, self._uncounted) >= 0, "a number of samples is negative")
+        self.rule = restore_rule(self.design, state["rule"])
+        self.rule.check_saved(n, k)
+        self._consult_rule()
+        self._schedule()
 
 
 def _events_to_reach(events: Events, total: float) -> int:

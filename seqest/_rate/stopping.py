@@ -9,9 +9,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from seqest._core.margins import Interval, overlap
+from seqest._core.inbox import Nap
+from seqest._core.margins import Interval, promised
 from seqest._core.saving.envelope import require
-from seqest._rate.boundary import Boundary, Lookup, Nap
+from seqest._rate.boundary import Boundary, Lookup
 from seqest._rate.design import Design
 from seqest._rate.rule import Rule, first_stop
 from seqest._rate.threshold import Verdicts
@@ -136,11 +137,7 @@ class Decided(OnSequence):
 
 @dataclass(kw_only=True, slots=True)
 class Either(Rule):
-    """Stops when the margin is reached or the threshold is decided, whichever comes first.
-
-    The chances that the two rules' intervals miss add up to delta at most. So it may report either
-    interval, or their overlap if both rules have stopped.
-    """
+    """Stops when the margin is reached or the threshold is decided, whichever comes first."""
 
     name = "either"
     precise: Rule
@@ -169,7 +166,11 @@ class Either(Rule):
         return min((stop for stop in stops if stop is not None), default=None)
 
     def interval(self, n: float, k: int) -> Interval:
-        return overlap([x.interval(n, k) for x in (self.precise, self.decided) if x.stopped])
+        both = promised(
+            *(x.interval(n, k) if x.stopped else None for x in (self.precise, self.decided))
+        )
+        assert both, "one of the two rules has stopped"
+        return both
 
     def check_saved(self, n: float, k: int) -> None:
         self.precise.check_saved(n, k)

@@ -10,6 +10,7 @@ from scipy import special
 
 from seqest._core.families import Family
 from seqest._core.mixture import Mixture
+from seqest._core.saving.fields import from_plain, to_plain
 from seqest._rate.boundary import Boundary, Lookup, geometric
 
 _GROWTH = 0.01  # Between looks for a verdict. Looking at every sample would save about 2%.
@@ -65,7 +66,11 @@ class Verdicts:
 
     def state(self) -> dict[str, Any]:
         """The verdicts as plain data."""
-        fields = {"threshold": self.threshold, "delta": self.delta, "mixture": self.mixture.state()}
+        fields = {
+            "threshold": self.threshold,
+            "delta": self.delta,
+            "mixture": to_plain(self.mixture),
+        }
         return fields | self.boundary.state()
 
     @classmethod
@@ -74,6 +79,6 @@ class Verdicts:
         return cls(
             threshold=state["threshold"],
             delta=state["delta"],
-            mixture=Mixture.restore(state["mixture"]),
+            mixture=from_plain(Mixture, state["mixture"]),
             boundary=Boundary.restore(family, state),
         )

@@ -12,10 +12,11 @@ from seqest._core import text
 from seqest._core.arguments import show
 from seqest._core.arrays import Floats
 from seqest._core.margins import Goal
+from seqest._core.plan import design_of, plan_of
 from seqest._core.result import Result
 from seqest._rate.certificate.layout import Layout
-from seqest._rate.plan import Plan, design_of
-from seqest._rate.run import Run, running_plan
+from seqest._rate.plan import Plan
+from seqest._rate.run import Run
 from seqest._rate.tuner.fixed import smallest_fixed_size
 from seqest.plot._style import ACCENT, MAIN, MUTED, axes, finish
 
@@ -44,7 +45,7 @@ def boundary(source: Any, X: ArrayLike | None = None, *, ax: Axes | None = None)
     Axes
     """
     # A run is drawn on its own plan, even if the estimator's parameters have changed since.
-    plan = _plan(source) if X is not None else running_plan(source) or _plan(source)
+    plan = _plan(source) if X is not None else _running_plan(source) or _plan(source)
     result, values = None if source is plan else source.result(), None
     if X is not None:
         run = Run(design_of(plan), quiet=True)
@@ -53,7 +54,7 @@ def boundary(source: Any, X: ArrayLike | None = None, *, ax: Axes | None = None)
     result = result if result and result.n_samples else None
     ax, (right, bottom, top) = axes(ax), _view(plan, result)
     _shade_going_on(ax, plan, right, bottom, top)
-    _mark_threshold(ax.axhline, plan)
+    _draw_threshold(ax.axhline, plan)
     if result and values is not None:
         at = np.unique(np.linspace(1, result.n_samples, _PATH_POINTS).astype(int))
         path = np.cumsum(values[: at[-1]], dtype=float)[at - 1] / at
@@ -148,7 +149,7 @@ def expected_samples(
         ax.set(xscale="log", yscale="log")
     else:
         ax.set_ylim(bottom=0)
-    _mark_threshold(ax.axvline, plan)
+    _draw_threshold(ax.axvline, plan)
     ax.set(xlabel="true rate", ylabel="samples")
     return finish(ax, _title("Samples needed", plan))
 
@@ -177,7 +178,7 @@ def miss_probability(
     ax = axes(ax)
     ax.plot(theta, miss, color=MAIN, linewidth=0.8, label="miss probability")
     ax.axhline(delta, color=ACCENT, linestyle="--", label=f"promised: at most {delta:.3g}")
-    _mark_threshold(ax.axvline, plan)
+    _draw_threshold(ax.axvline, plan)
     ax.set(xlabel="true rate", ylabel="probability", ylim=(0, 1.15 * delta))
     ax.set_xscale("log" if _logarithmic(plan) else "linear")
     return finish(ax, _title("Chance of a miss", plan))
@@ -204,7 +205,7 @@ def verdicts(source: Any, theta: ArrayLike | None = None, *, ax: Axes | None = N
     chances, ax = plan.verdict_probabilities(theta), axes(ax)
     for name, color in (("below", MAIN), ("close", MUTED), ("above", ACCENT)):
         ax.plot(theta, chances[name], color=color, label=name)
-    _mark_threshold(ax.axvline, plan)
+    _draw_threshold(ax.axvline, plan)
     ax.set(xlabel="true rate", ylabel="probability of the verdict", ylim=(0, 1.02))
     return finish(ax, _title("Verdicts", plan))
 
@@ -216,7 +217,12 @@ def _plan(source: Any) -> Plan:
     return plan
 
 
-def _mark_threshold(draw_line: Callable[..., object], plan: Plan) -> None:
+def _running_plan(source: Any) -> Plan | None:
+    run = getattr(source, "_run", None)
+    return plan_of(Plan, run.design) if isinstance(run, Run) else None
+
+
+def _draw_threshold(draw_line: Callable[..., object], plan: Plan) -> None:
     if (threshold := design_of(plan).settings.threshold) is not None:
         draw_line(threshold, color="black", linestyle=":", linewidth=1, label="threshold")
 

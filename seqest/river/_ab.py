@@ -5,16 +5,19 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from seqest._ab import ab_state, restore_test, start_test
-from seqest._ab.design import ab_design_for
-from seqest._ab.plan import ABPlan, ab_plan_of
+from seqest._ab import start_test
+from seqest._ab.design import ABDesign, ab_design_for
+from seqest._ab.plan import ABPlan
 from seqest._ab.result import ABResult
+from seqest._ab.run import ABRun
 from seqest._ab.settings import ABSettings, Variant, storable_split
 from seqest._core.margins import Interval
+from seqest._core.plan import plan_of
+from seqest._core.saving.saveable import HoldsRun
 from seqest.river._base import Fixed
 
 
-class ABTest(Fixed):
+class ABTest(Fixed, HoldsRun[ABRun]):
     """The River counterpart of `seqest.ABEstimator`, with its parameters and its promise.
 
     Examples
@@ -28,6 +31,7 @@ class ABTest(Fixed):
 
     __module__ = "seqest.river"
     _kind = "ABTest"
+    _plan_kind = ABPlan
 
     def __init__(
         self,
@@ -126,7 +130,7 @@ class ABTest(Fixed):
         -------
         ABPlan
         """
-        return ab_plan_of(self._run.design)
+        return plan_of(ABPlan, self._run.design)
 
     def _asked(self) -> object:
         return self._run.settings
@@ -134,11 +138,8 @@ class ABTest(Fixed):
     def _json_arguments(self) -> dict[str, Any]:
         return self._arguments() | {"split": storable_split(self.split, self.variants)}
 
-    def _state(self) -> dict[str, Any]:
-        return ab_state(self._run)
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._run = restore_test(state)
+    def _start(self, design: ABDesign) -> ABRun:
+        return start_test(design)
 
     def __repr__(self) -> str:
         if not any(self._run.seen()):

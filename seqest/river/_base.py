@@ -1,22 +1,24 @@
 """What the River adapters share."""
 
 import copy
-import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from numpy.typing import ArrayLike
 from river import base, stats
 
 from seqest._core.arguments import show
 from seqest._core.margins import Interval
+from seqest._core.plan import plan_of
 from seqest._core.result import Result, headline
-from seqest._core.saving.saveable import Saveable
+from seqest._core.saving.envelope import require
+from seqest._core.saving.saveable import HoldsRun, Saveable
 from seqest._core.settings import Settings
 from seqest._mean.run import MeanRun
-from seqest._rate.plan import Plan, plan_of
+from seqest._rate.design import Design
+from seqest._rate.plan import Plan
 from seqest._rate.planning import design_for
-from seqest._rate.run import Run, restore_run, run_state
+from seqest._rate.run import Run
 
 R = TypeVar("R", Run, MeanRun)
 
@@ -62,9 +64,12 @@ class Fixed(Saveable, base.Base):
     def _take_data_from(self, other: Self, new_params: dict[str, Any]) -> None:
         """Gives a fresh clone its original's data."""
         self._check_same_plan(other, new_params)
-        for name, value in vars(other).items():
-            if name not in self._parameters() and name not in new_params:
-                setattr(self, name, copy.deepcopy(value))
+        self._take_state_from(other)
+        for name in vars(other).keys() - {*self._parameters(), *self._held, *new_params}:
+            setattr(self, name, copy.deepcopy(getattr(other, name)))
+
+    def _take_state_from(self, other: Self) -> None:
+        self._restore(other._state() or {})
 
     def _check_same_plan(self, other: Self, new_params: dict[str, Any]) -> None:
         if self._asked() != other._asked():
@@ -127,10 +132,8 @@ def feed_many(target: Target, X: ArrayLike) -> None:
     target._observe_many(X)
 
 
-class OneRun(Target, Generic[R]):
+class OneRun(Target, HoldsRun[R]):
     """An adapter round one run."""
-
-    _run: R
 
     def get(self) -> float:
         """The mean so far, frozen at the stop.
@@ -140,8 +143,7 @@ class OneRun(Target, Generic[R]):
         float
             0 before any data, as for `river.stats.Mean`.
         """
-        estimate = self._run.estimate()
-        return 0.0 if math.isnan(estimate) else estimate
+        return self._run.estimate(0.0)
 
     def is_done(self) -> bool:
         """Whether enough data have been seen to keep the promise.
@@ -206,6 +208,7 @@ class Statistic(OneRun[R], stats.base.Univariate[float]):
 class SingleRun(OneRun[Run]):
     """An adapter round the run of one rate."""
 
+    _plan_kind = Plan
     _family: ClassVar[str] = "bernoulli"
 
     def __init__(
@@ -235,10 +238,10 @@ class SingleRun(OneRun[Run]):
         -------
         Plan
         """
-        return plan_of(self._run.design)
+        return plan_of(Plan, self._run.design)
 
-    def _state(self) -> dict[str, Any]:
-        return run_state(self._run)
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._run = restore_run(state, self._family)
+    def _start(self, design: Design) -> Run:
+        require(
+            design.settings.family == self._family, f"the plan's family is not {self._family!r}"
+        )
+        return Run(design)

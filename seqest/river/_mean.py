@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from seqest._mean.design import MeanSettings, mean_design_for
-from seqest._mean.plan import MeanPlan, mean_plan_of
-from seqest._mean.run import MeanRun, mean_state, restore_mean
+from seqest._core.plan import plan_of
+from seqest._mean.design import MeanDesign, MeanSettings, mean_design_for
+from seqest._mean.plan import MeanPlan
+from seqest._mean.run import MeanRun
 from seqest.river._base import Statistic
 
 
@@ -24,6 +25,7 @@ class BoundedMean(Statistic[MeanRun]):
 
     __module__ = "seqest.river"
     _kind = "BoundedMean"
+    _plan_kind = MeanPlan
 
     def __init__(
         self,
@@ -57,10 +59,7 @@ class BoundedMean(Statistic[MeanRun]):
         -------
         MeanPlan
         """
-        return mean_plan_of(self._run.design)
+        return plan_of(MeanPlan, self._run.design)
 
-    def _state(self) -> dict[str, Any]:
-        return mean_state(self._run)
-
-    def _restore(self, state: dict[str, Any]) -> None:
-        self._run = restore_mean(state)
+    def _start(self, design: MeanDesign) -> MeanRun:
+        return MeanRun(design)

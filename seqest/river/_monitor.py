@@ -11,11 +11,12 @@ from seqest._core import arguments, text
 from seqest._core.families import Family
 from seqest._core.inputs import COUNTS, OUTCOMES, read_batch, read_totals, read_value
 from seqest._core.labels import aligned
+from seqest._core.plan import design_of, plan_of
 from seqest._core.result import Result, headline
 from seqest._core.settings import Settings
 from seqest._monitor.alarm import Alarm, Reference
 from seqest._monitor.monitor import AlarmSettings, Monitor
-from seqest._rate.plan import Plan, design_of, plan_of
+from seqest._rate.plan import Plan
 from seqest._rate.planning import design_for
 from seqest._rate.run import Run
 from seqest.river._base import Target
@@ -128,11 +129,9 @@ class RateMonitor(Target, base.DriftAndWarningDetector, base.BinaryDriftAndWarni
     def _asked(self) -> object:
         return self._monitor.design.settings
 
-    def _take_data_from(self, other: Self, new_params: dict[str, Any]) -> None:
+    def _take_state_from(self, other: Self) -> None:
         """A new limit can keep the rounds and the alarms so far, but not the evidence."""
-        alarms = self._monitor.settings
-        super()._take_data_from(other, new_params)
-        self._start(self._monitor.under(alarms))
+        self._start(other._monitor.under(self._monitor.settings))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """Shares the callbacks, since River deep-copies a monitor that it is given in `clone`.
@@ -275,7 +274,7 @@ class RateMonitor(Target, base.DriftAndWarningDetector, base.BinaryDriftAndWarni
         -------
         Plan
         """
-        return plan_of(self._monitor.design)
+        return plan_of(Plan, self._monitor.design)
 
     @property
     def _reader(self) -> Run:

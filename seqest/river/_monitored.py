@@ -56,6 +56,7 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
     _kind = "Monitored"
     _held = ("_served", "_restless")
     _outside = ("model",)
+    _needed = {"model": "the wrapped model"}
     model: Any
 
     def __init__(self, model: Any, monitor: TargetT, remember: int = 0) -> None:

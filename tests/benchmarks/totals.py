@@ -6,9 +6,8 @@ import numpy as np
 from benchmarks.report import describe, table
 from scipy import stats
 
-from seqest import ABEstimator, BernoulliEstimator, PoissonEstimator
+from seqest import ABEstimator, BernoulliEstimator, Plan, PoissonEstimator
 from seqest._core.snapshots import Batch
-from seqest._rate.plan import plan_of
 from seqest._rate.run import Run
 from seqest._rate.totals.rules import Fallback
 
@@ -63,7 +62,7 @@ def totals():
     ]:
         design = estimator.plan()._design
         design = getattr(design, "arm", design)
-        single = plan_of(design).expected_samples(theta)
+        single = Plan(design).expected_samples(theta)
         rows.append([describe(estimator), theta])
         for share, first in [(0.02, 0), (0.1, 0), (0.4, 0), (0.1, 0.85)]:
             used, fell_back = [], 0

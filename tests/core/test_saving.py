@@ -1,8 +1,11 @@
 """Saved state, of this release and of every earlier one."""
 
 import copy
+import gc
 import json
+import math
 import pickle
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +16,7 @@ import seqest
 from seqest import BernoulliEstimator, from_dict
 from seqest._core.saving import envelope
 from seqest._rate import planning
-from seqest.river import RateMonitor
+from seqest.river import BernoulliRate, RateMonitor
 
 # A wrapped model is River's own pickle, and River warns when its version has changed.
 pytestmark = pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning")
@@ -167,7 +170,7 @@ def test_damaged_or_newer_state_is_refused(change, message):
     ("change", "message"),
     [
         (lambda d: d.update(kind="os.system"), "'os.system' is missing or unknown"),
-        (lambda d: d.update(kind="PoissonEstimator"), "family"),
+        (lambda d: d.update(kind="PoissonEstimator", params={}), "family"),
         (lambda d: d["state"]["run"]["used"].update(k=99), "k=99 cannot go with n=41"),
         (lambda d: d["state"]["run"]["rule"].update(stopped=True), "not what the plan says"),
         (lambda d: d["state"]["run"]["used"].update(n=10**6), "damaged"),
@@ -205,3 +208,68 @@ def test_what_json_cannot_hold_is_asked_for():
         from_dict(data, on_alarm=print, model=None)
     with pytest.raises(ValueError, match="json.loads"):
         from_dict(json.dumps(data))
+
+
+def test_the_evidence_of_a_format_1_monitor_is_kept():
+    saved = json.loads((FIXTURES / "format-1/monitor-limit.json").read_text())["saved"]
+    steps = [[rise, math.log1p(0.1 * math.expm1(rise))] for rise in (0.11, 0.8, 3.0)]
+    delays = []
+    for sums, idle in (([1.0, 6.0, 14.0], 0), ([1.0, 6.0, 14.0], 500), ([0.0] * 3, 0)):
+        old = copy.deepcopy(saved)
+        old["params"].update(limit=0.1, false_alarm_rate=1e-6)
+        old["state"]["monitor"].update(steps=steps, sums=sums, idle=idle, threshold=math.log(3e6))
+        del old["checksum"]
+        monitor = from_dict(old | {"checksum": envelope.checksum(old)})
+        before, alarms = monitor.n_events, monitor.n_alarms
+        monitor.update_many([1] * 20)
+        delays.append(monitor.alarms[alarms] - before)
+    assert delays == [1, 9, 9]
+
+
+@pytest.mark.parametrize("name", ["bernoulli", "ab-test", "monitor", "mean"])
+def test_an_argument_that_is_newer_than_a_file_takes_its_default(name):
+    thing = in_mid_run(name)
+    older = resealed(thing.to_dict(), lambda d: d["params"].pop("confidence_level"))
+    assert from_dict(older).to_dict() == thing.to_dict()
+    newer = resealed(thing.to_dict(), lambda d: d["params"].update(novelty=1))
+    with pytest.raises(ValueError, match="'novelty', which this seqest lacks"):
+        from_dict(newer)
+
+
+def test_a_field_that_is_newer_than_a_stored_result_takes_its_default():
+    monitor = in_mid_run("monitor")
+    older = resealed(
+        monitor.to_dict(), lambda d: d["state"]["monitor"]["rounds"]["finished"][0].pop("notes")
+    )
+    assert from_dict(older).rounds == monitor.rounds
+
+
+def test_plans_that_no_one_uses_are_let_go():
+    def used_once(threshold):
+        rate = BernoulliRate(atol=0.1, threshold=threshold)
+        rate.update_many([0, 1] * 5)
+        from_dict(rate.to_dict())
+        return weakref.ref(rate.plan()._design)
+
+    kept = BernoulliRate(atol=0.1, threshold=0.5)
+    designs = [used_once(threshold) for threshold in np.linspace(0.1, 0.4, 20)]
+    gc.collect()
+    assert [design() is not None for design in designs] == [False] * 12 + [True] * 8
+    assert BernoulliRate(atol=0.1, threshold=0.5).plan() is kept.plan()
+
+
+@pytest.mark.parametrize("save", [pickle.dumps, copy.deepcopy, BernoulliRate.to_dict, repr])
+def test_feeding_warns_and_saving_never_does(save):
+    rate, fed = BernoulliRate(atol=0.05), 0
+    rate.update_many([0] * 400)
+    with pytest.raises(seqest.AssumptionWarning, match="Later data"):  # noqa: PT012
+        for fed in range(150):  # noqa: B007
+            rate.update(1)
+    rate = BernoulliRate(atol=0.05)
+    rate.update_many([0] * 400)
+    for _ in range(fed):
+        rate.update(1)
+    save(rate)
+    assert rate.result().warnings
+    with pytest.warns(seqest.AssumptionWarning, match="Later data"):
+        rate.update(1)

@@ -269,17 +269,6 @@ def test_either_detector_can_start_at_a_count():
         assert detector.alarm.start == pytest.approx(5401, abs=4)
 
 
-def test_the_evidence_of_a_format_1_monitor_is_kept():
-    steps = [[rise, math.log1p(0.1 * math.expm1(rise))] for rise in (0.11, 0.8, 3.0)]
-    delays = []
-    for sums, idle in (([1.0, 6.0, 14.0], 0), ([1.0, 6.0, 14.0], 500), ([0.0] * 3, 0)):
-        detector = LimitDetector(0.1, 1e-6, "up", bernoulli=True)
-        old = {"steps": steps, "sums": sums, "idle": idle, "threshold": math.log(3e6)}
-        detector.inherit(old | {"n_events": 70})
-        delays.append(detector.add_many(np.ones(20, bool)))
-    assert delays == [1, 9, 9]
-
-
 def test_it_drives_drift_retraining(rng):
     model = drift.DriftRetrainingClassifier(naive_bayes.GaussianNB(), RateMonitor())
     models, wrong = [model.model], []

@@ -16,9 +16,15 @@ from sklearn.base import clone
 from seqest import ABEstimator, AssumptionWarning, BernoulliEstimator, PoissonEstimator, from_dict
 from seqest._core.snapshots import Batch
 from seqest._rate.run import Run
-from seqest._rate.totals.rules import BetweenStages, Fallback, _rehearse
+from seqest._rate.totals.rules import BetweenStages, Fallback
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqest.AssumptionWarning")
+
+
+def copy_of(run):
+    twin = Run(run.design)
+    twin.restore(run.state())
+    return twin
 
 
 def exact_laws(start, feed, batches, thetas, law=stats.binom, most=None):
@@ -34,7 +40,7 @@ def exact_laws(start, feed, batches, thetas, law=stats.binom, most=None):
             for rise, chance in zip(rises.tolist(), chances, strict=True):
                 key = k + rise, fell_back
                 if key not in following:
-                    following[key] = [feed(Run.restore(run.design, run.state()), rise, size), 0]
+                    following[key] = [feed(copy_of(run), rise, size), 0]
                 following[key][1] += mass * chance
         running = {}
         for run, mass in following.values():
@@ -202,7 +208,7 @@ def test_padding_depends_on_the_batch_sizes_alone():
     """The proof needs this. Both runs are still going at the switch, which is a late one."""
     design, paddings = BernoulliEstimator(atol=0.1).plan()._design, []
     for every in (2, 3):
-        _rehearse.cache_clear()
+        design.padding_for.cache_clear()
         run = Run(design, quiet=True)
         run.add_batch(np.arange(70) % every == 0)
         run.add_totals([Batch(10 // every, 10)] * 2)

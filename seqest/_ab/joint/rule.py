@@ -14,9 +14,8 @@ are part of the saved format.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from seqest._ab.joint.levels import Level, level_at, shortfall
 from seqest._ab.joint.search import last_true
 from seqest._ab.joint.variance import Question
 from seqest._core.arrays import Floats
+from seqest._core.saving.fields import Stateful
 
 # `due` only says when to ask again, so these decide the cost and prove nothing.
 _LEAST_WAIT = 1.001  # A look comes at most a thousandth of the users late.
@@ -31,8 +31,10 @@ _MOST_WAIT = 1.25  # A change of split can bring a look forward, so no forecast 
 
 
 @dataclass
-class Looks:
+class Looks(Stateful):
     """The looks so far, and when the next may come."""
+
+    _saved = {"count": "count", "last": "last", "due": "due"}
 
     question: Question
     min_samples: float = 0.0
@@ -151,13 +153,3 @@ class JointStop:
             return False
         rates = np.array(totals, dtype=float) / users
         return bool(self.looks.question.variance(users, rates) <= level.threshold)
-
-    def state(self) -> dict[str, Any]:
-        """What `restore` needs, as plain JSON values."""
-        last = None if self.looks.last is None else self.looks.last.tolist()
-        return {"count": self.looks.count, "last": last, "due": self.looks.due}
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        """Continue from the `state` of a rule that was built with the same arguments."""
-        self.looks.count, self.looks.due = int(state["count"]), float(state["due"])
-        self.looks.last = None if state["last"] is None else np.array(state["last"], dtype=float)

@@ -1,6 +1,7 @@
 """The saved format: a versioned, checksummed envelope."""
 
 import hashlib
+import importlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -45,6 +46,15 @@ def unseal(saved: Any) -> Mapping[str, Any]:
         json.dumps(content), parse_float=lambda x: int(float(x)) if float(x) % 1 == 0 else float(x)
     )
     return whole
+
+
+def upgraded(saved: Mapping[str, Any]) -> Mapping[str, Any]:
+    """What was saved, in today's format."""
+    if saved["format"] == FORMAT:
+        return saved
+    # The old formats need the capabilities, which need this module, so they cannot load before it.
+    today: Mapping[str, Any] = importlib.import_module("seqest._old_formats").upgrade(dict(saved))
+    return today
 
 
 def require(holds: object, fault: str) -> None:

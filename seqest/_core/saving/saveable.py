@@ -1,61 +1,16 @@
 """What every object with a `to_dict` shares. Its pickles hold the same state."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from functools import cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from seqest._core.arguments import show
-from seqest._core.findings import warn
-from seqest._core.saving import envelope, format_1
-
-
-class Shared:
-    """A plan: many runs share it, so it is never changed and never copied."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The plan as versioned, JSON-safe data.
-
-        Returns
-        -------
-        dict
-            What `seqest.from_dict` opens.
-        """
-        return envelope.seal(type(self).__name__, **self._content())
-
-    def _content(self) -> dict[str, Any]:
-        """The plan as JSON-safe data."""
-        raise NotImplementedError
-
-    @classmethod
-    def _from_content(cls, content: Mapping[str, Any]) -> Self:
-        """The reverse of `_content`."""
-        raise NotImplementedError
-
-    @classmethod
-    def _load(cls, data: Mapping[str, Any]) -> Self:
-        """Stored pickles call this by name, so it is part of the saved format."""
-        content = envelope.unseal(data)
-        with envelope.reading():
-            return cls._from_content(content)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._load, (self.to_dict(),)
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"A {type(self).__name__} is immutable: {name!r} cannot be set.")
-
-    def __delattr__(self, name: str) -> None:
-        self.__setattr__(name, None)
-
-    def __copy__(self) -> Self:
-        return self
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
+from seqest._core.plan import BasePlan, design_of, plan_of
+from seqest._core.saving import envelope
 
 
 class Saveable:
@@ -67,6 +22,9 @@ class Saveable:
     """The attributes that the state stands for."""
     _outside: ClassVar[tuple[str, ...]] = ()
     """Arguments that JSON cannot hold, which `from_dict` takes afresh."""
+
+    _needed: ClassVar[Mapping[str, str]] = {}
+    """Those of them without which the saved object makes no sense, each in words."""
 
     @staticmethod
     def _check_outside(**objects: Any) -> None:
@@ -122,67 +80,61 @@ class Saveable:
         return {"format": envelope.FORMAT, "params": params, "state": self._state(), "extra": extra}
 
     def __setstate__(self, pickled: dict[str, Any]) -> None:
-        version = envelope.check_format(pickled)
+        envelope.check_format(pickled)
+        parameters = self._parameters()
         with envelope.reading():
-            for name, parameter in self._parameters().items():
-                # An argument that is newer than the saved state had its default then.
-                newer = version < envelope.FORMAT and name not in pickled["params"]
-                setattr(self, name, parameter.default if newer else pickled["params"][name])
-            for name, value in pickled["extra"].items():
+            unknown = sorted(set(pickled["params"]) - set(parameters))
+        if unknown:
+            raise ValueError(
+                f"The saved {self._kind} has the argument {unknown[0]!r}, which this seqest lacks. "
+                "It comes from a newer release: upgrade seqest."
+            )
+        # An argument that is newer than the saved state had its default then.
+        defaults = {name: x.default for name, x in parameters.items() if x.default is not x.empty}
+        with envelope.reading():
+            saved = envelope.upgraded(pickled | {"params": defaults | pickled["params"]})
+            for name in parameters:
+                setattr(self, name, saved["params"][name])
+            for name, value in saved["extra"].items():
                 setattr(self, name, value)
-            if pickled["state"] is not None:
-                self._restore(format_1.upgrade(version, pickled["state"]))
+            if saved["state"] is not None:
+                self._restore(saved["state"])
 
 
-def outside_arguments(cls: type[Saveable | Shared]) -> tuple[str, ...]:
-    """The class's arguments that JSON cannot hold."""
-    return cls._outside if issubclass(cls, Saveable) else ()
+class AnyRun(Protocol):
+    """What follows a design, and takes the data."""
+
+    @property
+    def design(self) -> Any: ...
+
+    def state(self) -> Any: ...
+
+    def restore(self, state: Any) -> None: ...
 
 
-def rebuild(
-    cls: type[Saveable | Shared],
-    content: Mapping[str, Any],
-    objects: Mapping[str, Any],
-    load_nested: Callable[[Mapping[str, Any]], object],
-) -> Saveable | Shared:
-    """An object from its unsealed content, without the planning that its constructor might do."""
+R = TypeVar("R", bound=AnyRun)
 
-    def opened(entries: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            name: load_nested(x)
-            if isinstance(x, Mapping) and x.keys() >= {"kind", "checksum"}
-            else x
-            for name, x in entries.items()
-        }
 
-    with envelope.reading():
-        if issubclass(cls, Shared):
-            return cls._from_content(content)
-        params, state = dict(content["params"]), content["state"] and dict(content["state"])
-        missing = [name for name in content["outside"] if name not in objects]
-    if "model" in missing:
-        raise ValueError("JSON cannot hold the wrapped model. Pass it: from_dict(d, model=model).")
-    for name in missing:
-        warn(
-            f"The saved {cls._kind} had an {name} callback. To keep it, pass {name}= to from_dict.",
-            UserWarning,
-        )
-    outside = {name: objects.get(name) for name in cls._outside}
-    cls._check_outside(**outside)
-    params = opened(params) | outside
-    for name in ("variants", "split", "bounds"):  # JSON has no tuples.
-        if isinstance(params.get(name), list):
-            params[name] = tuple(params[name])
-    new = cls.__new__(cls)
-    new.__setstate__(
-        {
-            "format": content["format"],
-            "params": params,
-            "state": state and opened(state),
-            "extra": {},
-        }
-    )
-    return new
+class HoldsRun(Saveable, Generic[R]):
+    """An adapter whose state is a plan, and a run that follows it."""
+
+    _plan_kind: ClassVar[type[BasePlan[Any]]]
+    _run: R
+
+    def _start(self, design: Any) -> R:
+        """A run of this design, with no data yet."""
+        raise NotImplementedError
+
+    def _state(self) -> dict[str, Any] | None:
+        if "_run" not in vars(self):
+            return None
+        return {"plan": plan_of(self._plan_kind, self._run.design), "run": self._run.state()}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        envelope.require(type(state["plan"]) is self._plan_kind, "the plan is of another kind")
+        run = self._start(design_of(state["plan"]))
+        run.restore(state["run"])
+        self._run = run
 
 
 def _plain(value: Any, name: str) -> Any:
@@ -198,7 +150,7 @@ def _plain(value: Any, name: str) -> Any:
         return value
     if isinstance(value, dict):
         return {key: _plain(item, name) for key, item in value.items()}
-    if isinstance(value, Saveable | Shared):
+    if isinstance(value, Saveable | BasePlan):
         return value.to_dict()
     if hasattr(value, "__len__") and not isinstance(value, bytes):
         return [_plain(item, name) for item in value]

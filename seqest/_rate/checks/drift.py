@@ -1,14 +1,17 @@
 """Whether the rate is steady within a run."""
 
-from array import array
-from typing import Any
+from dataclasses import dataclass, field
 
+import numpy as np
 from scipy import special
 
 from seqest._core import text
+from seqest._core.arrays import Floats
 from seqest._core.families import Family
 
-_MARKS = 10  # Recent ends of blocks, at which a shift in the rate is looked for.
+# A mark is the samples and their total at some place in the stream. These are at recent ends of
+# blocks, where a shift in the rate is looked for.
+_MARKS = 10
 _MARK_SPACING = 1.15  # So the marks reach back over three quarters of the run, or more.
 _MIN_BLOCK = 48  # Single events. A shorter block says little, and ending one takes time.
 _BLOCK_SHARE = 0.1  # Blocks grow with the run, so their number grows only with its logarithm.
@@ -24,20 +27,19 @@ IF_IT_MOVES = (
 )
 
 
+@dataclass(slots=True)
 class Blocks:
     """Constant-size evidence on whether the rate is steady, from blocks that grow with the run."""
 
-    __slots__ = ("blocks", "deviance", "due", "k", "marks", "n", "tested")
-
-    def __init__(self) -> None:
-        self.n: float = 0
-        self.k = 0
-        self.blocks = 0
-        self.deviance = 0.0
-        self.tested: float = 0
-        self.due: float = _MIN_BLOCK
-        """Where the block of single events now open ends."""
-        self.marks = array("d")  # n and k, in turn, at some recent ends of blocks.
+    n: float = 0
+    k: int = 0
+    blocks: int = 0
+    deviance: float = 0.0
+    tested: float = 0
+    due: float = _MIN_BLOCK
+    """Where the block of single events now open ends."""
+    marks: Floats = field(default_factory=lambda: np.zeros(0))
+    """n and k, in turn, at some recent ends of blocks."""
 
     def ends_block(self, n: float) -> bool:
         """Whether a batch that brings the run to n ends a block, however few samples it holds."""
@@ -51,15 +53,14 @@ class Blocks:
             self.deviance += deviance(family, self.n, self.k, n - self.n, k - self.k)
         self.n, self.k, self.blocks = n, k, self.blocks + 1
         self.due = n + max(_MIN_BLOCK, n * _BLOCK_SHARE)
-        if not self.marks or n > _MARK_SPACING * self.marks[-2]:
-            del self.marks[: 2 - 2 * _MARKS]
-            self.marks.extend((n, k))
+        if not len(self.marks) or n > _MARK_SPACING * self.marks[-2]:
+            self.marks = np.array([*self.marks[2 - 2 * _MARKS :].tolist(), n, k], dtype=float)
 
     def unsteady(self, family: Family, has_rows: bool) -> str | None:
         """What is wrong, if the rate has shifted or the blocks vary too much."""
         n, k = float(self.n), self.k
         shift, m, j, gap = 0.0, 0.0, 0.0, 0.0
-        for at, total in zip(self.marks[::2], self.marks[1::2], strict=True):
+        for at, total in self.marks.reshape(-1, 2).tolist():
             if at < n and (score := (total - k * at / n) ** 2 / (at * (n - at))) > gap:
                 m, j, gap = at, total, score
         if gap:
@@ -85,17 +86,6 @@ class Blocks:
                 f"{IF_IT_MOVES}"
             )
         return None
-
-    def state(self) -> dict[str, Any]:
-        """The evidence as plain data."""
-        return {name: getattr(self, name) for name in self.__slots__} | {
-            "marks": self.marks.tolist()
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The reverse of `state`."""
-        for name in self.__slots__:
-            setattr(self, name, array("d", state[name]) if name == "marks" else state[name])
 
 
 def deviance(family: Family, n: float, k: float, m: float, j: float) -> float:

@@ -1,10 +1,8 @@
 """When the checks of one run are made."""
 
-from dataclasses import asdict
-from typing import Any
-
 from seqest._core.findings import LATE, MISFIT, ROUNDED, Findings
 from seqest._core.margins import Interval
+from seqest._core.saving.fields import Stateful
 from seqest._rate.checks import spread
 from seqest._rate.checks.drift import Blocks
 from seqest._rate.checks.later import Later
@@ -16,10 +14,20 @@ LATER_ROWS = 1000
 """Of the rows after the stop, this many are plenty to show their spread."""
 
 
-class Watch:
+class Watch(Stateful):
     """Looks for evidence that a run's data contradict its model."""
 
     __slots__ = ("_blocks", "_family", "_later", "_later_tested", "_settings", "findings")
+
+    _saved = {
+        "drift": "_blocks",
+        "later": "_later",
+        "later_tested": "_later_tested",
+        "findings": "findings",
+    }
+    _blocks: Blocks
+    _later: Later
+    _later_tested: int
 
     def __init__(self, design: Design, *, quiet: bool) -> None:
         self._family, self._settings = design.family, design.settings
@@ -84,18 +92,3 @@ class Watch:
     @property
     def _fits(self) -> bool:
         return MISFIT not in self.findings.messages
-
-    def state(self) -> dict[str, Any]:
-        """The evidence as plain data."""
-        return {
-            "drift": self._blocks.state(),
-            "later": asdict(self._later),
-            "later_tested": self._later_tested,
-            "findings": self.findings.state(),
-        }
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """The reverse of `state`."""
-        self._blocks.restore(state["drift"])
-        self._later, self._later_tested = Later(**state["later"]), state["later_tested"]
-        self.findings.restore(state["findings"])

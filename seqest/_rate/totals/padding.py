@@ -71,14 +71,22 @@ def jumps_matter(goal: Goal) -> bool:
 
 
 def rehearsed_padding(
-    curve: Curve, past: Boundary, stages_met: int, n: float, padding: float
+    curve: Curve,
+    plan: Boundary,
+    stages_met: int,
+    looks_since: tuple[float, ...],
+    paddings: tuple[float, ...],
+    n: float,
 ) -> float:
-    """The samples to add to the curve for a look at n.
+    """The samples to add to the curve for a look at n, after these stages and these padded looks.
 
-    `past` has the stages met and the looks since, the latest of which had this `padding`. The
-    answer is the least padding found, from that one up, with which the proof would pass for every
-    theta at risk if the batches went on as they are now.
+    The answer is the least padding found, from the latest one up, with which the proof would pass
+    for every theta at risk if the batches went on as they are now. No total has a say in it.
     """
+    if not (stages_met or jumps_matter(curve.goal)):
+        return 0.0
+    since = curve.boundary(np.array(looks_since, dtype=float), np.array(paddings))
+    past, padding = plan.select(slice(stages_met)).then(since), paddings[-1] if paddings else 0.0
     at_risk = _at_risk(curve, past, stages_met, n)
     if not at_risk:
         return 0.0

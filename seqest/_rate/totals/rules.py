@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 
 from seqest._core.arrays import Floats, Real
+from seqest._core.inbox import Nap
 from seqest._core.margins import Margin
-from seqest._rate.boundary import Boundary, Nap
+from seqest._rate.boundary import Boundary
 from seqest._rate.certificate.bounds import MissBounds
 from seqest._rate.design import Design
 from seqest._rate.paper import PaperRule
 from seqest._rate.rule import Rule, first_stop
-from seqest._rate.totals.padding import LOOK_GROWTH, jumps_matter, rehearsed_padding
+from seqest._rate.totals.padding import LOOK_GROWTH
 from seqest._rate.totals.sequence import confidence_sequence
 from seqest._rate.totals.terms import ever_tighter_bounds
 from seqest._rate.tuner.curve import Curve
@@ -22,7 +22,6 @@ from seqest._rate.tuner.curve import Curve
 _PAPER_GROWTH = 0.5  # Past the paper's last stage, looks keep its usual spacing.
 
 _FORECAST = (1 + LOOK_GROWTH) ** np.arange(1500)  # Looks over the next thirteen decades.
-_REHEARSALS_KEPT = 256  # Variants and simulated runs often have the same batch sizes.
 
 
 @dataclass(kw_only=True, slots=True)
@@ -73,7 +72,7 @@ class BetweenStages(Rule):
             return self
         if self.design.terms.rehearses:
             past = tuple(self.looks), tuple(self.paddings)
-            self.paddings = [*self.paddings, _rehearse(self.design, self.stages_met, *past, n)]
+            self.paddings = [*self.paddings, self.design.padding_for(self.stages_met, *past, n)]
         self.target = self._look_after(n)
         self.looks = [*self.looks, n]
         if not self._table(np.array([float(n)]), self._padding).stops(0, float(k)):
@@ -127,20 +126,6 @@ class BetweenStages(Rule):
             return bool(np.all(design.terms.limit * np.array(goal.headroom) >= load.T))
 
         return any(map(fits, ever_tighter_bounds(table, goal, design.terms, n, in_doubt)))
-
-
-@lru_cache(maxsize=_REHEARSALS_KEPT)
-def _rehearse(
-    design: Design, stages_met: int, looks: tuple[float, ...], paddings: tuple[float, ...], n: float
-) -> float:
-    """The padding for a look at n, after these stages and looks. No total has a say in it."""
-    curve = design.off_plan
-    assert isinstance(curve, Curve), "only tuned designs rehearse"
-    if not (stages_met or jumps_matter(design.goal)):
-        return 0.0
-    since = curve.boundary(np.array(looks, dtype=float), np.array(paddings))
-    past = design.boundary.select(slice(stages_met)).then(since)
-    return rehearsed_padding(curve, past, stages_met, n, paddings[-1] if paddings else 0.0)
 
 
 @dataclass(kw_only=True, slots=True)

@@ -39,10 +39,9 @@ class Terms:
     """The last of `_ZOOMS` that the proof tries."""
 
 
-FORMAT_1 = Terms(late_padding=0.05, rehearses=False, limit=0.998, reaches_zero=False, most_zoom=6)
-"""The terms of every design saved in format 1."""
-
-UNPADDED = replace(FORMAT_1, late_padding=0.0, limit=1 - RESERVE, reaches_zero=True)
+UNPADDED = Terms(
+    late_padding=0.0, rehearses=False, limit=1 - RESERVE, reaches_zero=True, most_zoom=6
+)
 """The terms of the paper's rules, whose union bound leaves room for any looks."""
 
 SEQUENCE_SHARE = 0.25
