@@ -6,9 +6,9 @@ Nothing else knows of the old formats. This folder loads only when an old file i
 from typing import Any
 
 from seqest._core.saving.envelope import FORMAT
-from seqest._old_formats import format_1
+from seqest._old_formats import format_1, format_2
 
-_TO_NEXT_FORMAT = {1: format_1.upgrade}
+_TO_NEXT_FORMAT = {1: format_1.upgrade, 2: format_2.upgrade}
 
 
 def upgrade(saved: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from seqest._core.arguments import show
 
-FORMAT = 2
+FORMAT = 3
 
 
 def seal(kind: str, **content: Any) -> dict[str, Any]:
