@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 
 from seqest._ab.checks import Spans
 from seqest._ab.design import ApartDesign
-from seqest._ab.run import ABRun, by_place
-from seqest._ab.settings import Variant
+from seqest._ab.run import ABRun
 from seqest._core.findings import LATE, MISFIT, ROUNDED
 from seqest._core.locks import locked
 from seqest._core.margins import Interval
 from seqest._core.snapshots import Batch
+from seqest._core.variants import Variant, by_place
 from seqest._rate.run import Run
 from seqest._rate.tally import Counts
 from seqest._rate.totals.rules import Fallback

@@ -12,10 +12,11 @@ import numpy as np
 
 from seqest._ab.design import TogetherDesign, pairs
 from seqest._ab.pair import compare
-from seqest._ab.settings import ABSettings, Variant
+from seqest._ab.settings import ABSettings
 from seqest._core import text
 from seqest._core.arrays import Floats
 from seqest._core.margins import Interval
+from seqest._core.variants import Variant
 from seqest._rate.tally import Counts
 
 _MARKS = 12  # Points in the past at which the data are cut into earlier and later.

@@ -14,10 +14,10 @@ from seqest._ab.design import (
     TogetherDesign,
     restore_ab_design,
 )
-from seqest._ab.settings import Variant, in_order
 from seqest._core import arguments, text
 from seqest._core.arrays import Bools, Floats
 from seqest._core.plan import BasePlan, Summary, plan_of
+from seqest._core.variants import Variant, in_order
 from seqest._rate.plan import Plan, describe_stages, typical_values
 
 Rates = Mapping[Any, float] | ArrayLike

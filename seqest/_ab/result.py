@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from seqest._ab.settings import ABSettings, Variant
+from seqest._ab.settings import ABSettings
 from seqest._core import text
 from seqest._core.margins import Interval
 from seqest._core.records import (
@@ -17,6 +17,7 @@ from seqest._core.records import (
     wider_than_margin,
 )
 from seqest._core.settings import Settings
+from seqest._core.variants import Variant
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,14 +7,12 @@ from collections.abc import Iterable
 from itertools import zip_longest
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from seqest._ab.design import ABDesign, pairs
 from seqest._ab.joint.interval import fixed_size_interval
 from seqest._ab.pair import compare
 from seqest._ab.result import ABResult
-from seqest._ab.settings import Variant
 from seqest._core import arguments, inputs, labels
 from seqest._core.findings import LATE, ROUNDED, Findings
 from seqest._core.locks import locked
@@ -22,6 +20,7 @@ from seqest._core.margins import Interval
 from seqest._core.records import Verdict, verdict_on
 from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Batch, Snapshots, late_conversions
+from seqest._core.variants import Variant
 from seqest._rate.fixed_size import exact_interval
 from seqest._rate.tally import Counts
 
@@ -29,7 +28,6 @@ T = TypeVar("T")
 
 _HUGE_COUNT = 10**7  # Floats hold any smaller rate well within the finest margin.
 _DWARFED = 4  # A margin this many times every rate cannot tell a doubling from no change.
-_FEW_VARIANTS = 6  # Up to this many, a pass over a batch for each is quicker than sorting it.
 
 
 class ABRun(Stateful, ABC):
@@ -269,11 +267,3 @@ class ABRun(Stateful, ABC):
 
 def _means(counts: Counts) -> list[float]:
     return [k / n if n else math.nan for n, k in zip(*counts, strict=True)]
-
-
-def by_place(places: NDArray[Any], values: NDArray[Any], count: int) -> list[NDArray[Any]]:
-    """Each variant's values, in their order."""
-    if count <= _FEW_VARIANTS:
-        return [values.compress(places == place) for place in range(count)]
-    ends = np.cumsum(np.bincount(places, minlength=count))
-    return np.split(values[np.argsort(places, kind="stable")], ends[:-1])

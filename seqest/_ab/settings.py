@@ -3,18 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any
 
 from seqest._core import arguments
 from seqest._core.margins import Interval, Margin
 from seqest._core.settings import MAX_THRESHOLD, MIN_THRESHOLD, Settings
-
-Variant: TypeAlias = str | int
-
-_MAX_VARIANTS = 100
-_LEAST_SHARE = 1e-6  # Of the traffic. A smaller weight is surely a slip.
+from seqest._core.variants import Variant, check_split, check_variants
 
 
 @dataclass(frozen=True)
@@ -42,10 +36,8 @@ class ABSettings:
         estimand = arguments.choice("estimand", estimand, ("difference", "ratio", "rates"))
         if estimand != "rates":
             precision |= _margin(estimand, family, precision["atol"], precision["rtol"])
-        names, asked = _check_variants(variants), Settings.check(family, **precision)
-        settings = cls(
-            names, estimand, asked, None if split is None else _check_split(split, names)
-        )
+        names, asked = check_variants(variants), Settings.check(family, **precision)
+        settings = cls(names, estimand, asked, None if split is None else check_split(split, names))
         settings._check_options(threshold)
         if threshold is None:
             return settings
@@ -146,56 +138,3 @@ def _margin(estimand: str, family: object, atol: object, rtol: object) -> dict[s
             "per unit, or use estimand='ratio'."
         )
     return {wanted: 0.01 if wanted == "atol" else 0.05}
-
-
-def _is_list(value: object) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes | set | frozenset)
-
-
-def _check_variants(variants: Any) -> tuple[Variant, ...]:
-    listed = variants if _is_list(variants) else ()
-    names = tuple(x.item() if isinstance(x, np.generic) else x for x in listed)
-    plain = all(isinstance(x, str | int) for x in names)
-    if not (plain and 2 <= len(set(names)) == len(names) <= _MAX_VARIANTS):
-        raise ValueError(
-            f"variants={arguments.show(variants)} must be a list of 2 to {_MAX_VARIANTS} different "
-            "strings or integers, the control first, such as ('control', 'new')."
-        )
-    return names
-
-
-def in_order(values: Any, variants: Sequence[Variant]) -> list[Any] | None:
-    """A dict by variant, or a list in their order, as that list. None if it is neither."""
-    if hasattr(values, "keys"):
-        return [values[name] for name in variants] if set(values.keys()) == set(variants) else None
-    return list(values) if _is_list(values) and len(values) == len(variants) else None
-
-
-def storable_split(split: Any, variants: Sequence[Variant]) -> Any:
-    """The argument as JSON can hold it. JSON would turn integer keys into text."""
-    if not hasattr(split, "keys"):
-        return split
-    weights = dict(split)
-    textual = all(isinstance(key, str) for key in weights)
-    return weights if textual else in_order(weights, variants) or weights
-
-
-def _check_split(split: object, variants: tuple[Variant, ...]) -> tuple[float, ...]:
-    even = isinstance(split, str) and split == "even"
-    given = [1] * len(variants) if even else in_order(split, variants)
-    if given is None:
-        raise ValueError(
-            f"split={arguments.show(split)} must be 'even', or a weight for each of the variants "
-            f"{arguments.show(variants)}: a list in that order, such as (90, 10), or a dict."
-        )
-    weights = [
-        arguments.number(f"split[{name!r}]", weight, 1e-300, 1e300, "a weight above 0, up to 1e300")
-        for name, weight in zip(variants, given, strict=True)
-    ]
-    shares = tuple(weight / sum(weights) for weight in weights)
-    if min(shares) < _LEAST_SHARE:
-        raise ValueError(
-            f"split={arguments.show(split)} gives a variant a share of {min(shares):.2g}: each "
-            f"must have at least {_LEAST_SHARE:g} of the traffic."
-        )
-    return shares

@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from seqest._ab.checks import MARK_SPACING, Spans, contradicted_later, effect_changed, with_mark
 from seqest._ab.design import TogetherDesign, pairs
 from seqest._ab.pair import compare
-from seqest._ab.run import ABRun, by_place
-from seqest._ab.settings import Variant
+from seqest._ab.run import ABRun
 from seqest._core import text
 from seqest._core.findings import LATE
 from seqest._core.locks import locked
@@ -22,6 +21,7 @@ from seqest._core.saving.envelope import require
 from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Batch
 from seqest._core.split import wrong_split
+from seqest._core.variants import Variant, by_place
 from seqest._rate.checks import spread
 from seqest._rate.tally import Counts, Tally, spread_to_keep, total_of
 

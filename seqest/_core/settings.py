@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from seqest._core import arguments
 from seqest._core.families import FAMILIES, INVERSE, Family
-from seqest._core.margins import Margin
+from seqest._core.margins import Interval, Margin
 
 SAMPLE_LIMIT = 10**12
 """An open-ended plan lists its stages up to this many samples."""
@@ -19,6 +20,8 @@ MIN_ATOL, MAX_POISSON_ATOL = 1e-4, 1e4
 MIN_RTOL, MAX_RTOL = 0.005, 0.99
 MIN_CONFIDENCE, MAX_CONFIDENCE = 0.5, 1 - 1e-10
 MIN_GROWTH, MAX_GROWTH = 0.005, 100.0
+_LEAST_RANGE = 1e-6  # As a share of the bounds' size, so that floats can hold the finest margin.
+_MAX_BOUND = 1e30  # As for counts. It keeps sums of squares far from overflow.
 MAX_STAGES = 20_000
 MIN_THRESHOLD, MAX_THRESHOLD = 1e-12, 1e12
 
@@ -194,6 +197,27 @@ def _check_threshold(family: str, value: object) -> float:
         return arguments.number("threshold", value, MIN_THRESHOLD, 1 - MIN_THRESHOLD, allowed)
     allowed = f"a rate from {MIN_THRESHOLD:g} to {MAX_THRESHOLD:g}, or None"
     return arguments.number("threshold", value, MIN_THRESHOLD, MAX_THRESHOLD, allowed)
+
+
+def check_bounds(bounds: Any) -> Interval:
+    """The bounds of a value."""
+    allowed = "the least and the greatest value that can ever occur, such as (0, 100)"
+    is_pair = hasattr(bounds, "__len__") and not isinstance(bounds, str | bytes | Mapping | set)
+    if not is_pair or len(bounds) != 2:
+        raise ValueError(f"bounds={arguments.show(bounds)} must be a pair: {allowed}.")
+    low, high = (
+        arguments.number(
+            f"bounds[{i}]", x, -_MAX_BOUND, _MAX_BOUND, f"from -1e30 to 1e30: {allowed}"
+        )
+        for i, x in enumerate(bounds)
+    )
+    if high - low < max(_LEAST_RANGE * max(abs(low), abs(high)), 1 / _MAX_BOUND):
+        raise ValueError(
+            f"bounds={arguments.show(bounds)} must rise, by at least a millionth of their size and "
+            f"by {1 / _MAX_BOUND:g}. Subtract a constant from values that are large and close "
+            "together, and scale up values that are tiny."
+        )
+    return Interval(low, high)
 
 
 def check_min_samples(value: object) -> int | None:

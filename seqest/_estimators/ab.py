@@ -11,12 +11,13 @@ from seqest._ab.design import ABDesign, ab_design_for
 from seqest._ab.plan import ABPlan
 from seqest._ab.result import ABResult
 from seqest._ab.run import ABRun
-from seqest._ab.settings import ABSettings, Variant, storable_split
+from seqest._ab.settings import ABSettings
 from seqest._core import inputs
 from seqest._core.arguments import show
 from seqest._core.margins import Interval
 from seqest._core.plan import plan_of
 from seqest._core.records import Verdict
+from seqest._core.variants import Variant, storable_split
 from seqest._estimators.base import Sequential
 
 

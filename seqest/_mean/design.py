@@ -13,14 +13,18 @@ from seqest._core.cache import cached
 from seqest._core.margins import ROUNDING, Interval, promised
 from seqest._core.mixture import Mixture
 from seqest._core.saving.fields import from_plain, to_plain
-from seqest._core.settings import Settings, check_confidence, check_min_samples, check_rtol
+from seqest._core.settings import (
+    Settings,
+    check_bounds,
+    check_confidence,
+    check_min_samples,
+    check_rtol,
+)
 from seqest._mean import sequence as bounded
 from seqest._mean.sequence import Moments
 
 _DEFAULT_ATOL = 0.01  # As a share of the range, which makes it the default for 0/1 outcomes too.
 _LEAST_ATOL = 1e-7  # As a share of the range. Even constant data would need 50 million samples.
-_LEAST_RANGE = 1e-6  # As a share of the bounds' size, so that floats can hold the finest margin.
-_MAX_BOUND = 1e30
 _USUAL = 1.2  # Few data come within this factor of the greatest variance that the bounds allow.
 _LEAN = 0.15  # Small tilts serve the runs that take the most samples, so they weigh a little more.
 _MOST_SAMPLES = 1e15  # A forecast beyond this is reported as no stop.
@@ -45,7 +49,7 @@ class MeanSettings:
         min_samples: object,
     ) -> "MeanSettings":
         """Settings from the user's arguments, with the defaults filled in."""
-        low, high = checked = _check_bounds(bounds)
+        low, high = checked = check_bounds(bounds)
         if atol is None and rtol is None:
             atol = float(f"{_DEFAULT_ATOL * (high - low):.12g}")
         if atol is not None:
@@ -76,24 +80,6 @@ class MeanSettings:
     def width(self) -> float:
         """The distance between the bounds."""
         return self.bounds.high - self.bounds.low
-
-
-def _check_bounds(bounds: Any) -> Interval:
-    allowed = "the least and the greatest value that can ever occur, such as (0, 100)"
-    is_pair = hasattr(bounds, "__len__") and not isinstance(bounds, str | bytes | Mapping | set)
-    if not is_pair or len(bounds) != 2:
-        raise ValueError(f"bounds={arguments.show(bounds)} must be a pair: {allowed}.")
-    low, high = (
-        arguments.number(f"bounds[{i}]", x, -_MAX_BOUND, _MAX_BOUND, f"finite: {allowed}")
-        for i, x in enumerate(bounds)
-    )
-    if high - low < max(_LEAST_RANGE * max(abs(low), abs(high)), 1 / _MAX_BOUND):
-        raise ValueError(
-            f"bounds={arguments.show(bounds)} must rise, by at least a millionth of their size and "
-            f"by {1 / _MAX_BOUND:g}. Subtract a constant from values that are large and close "
-            "together, and scale up values that are tiny."
-        )
-    return Interval(low, high)
 
 
 @dataclass(frozen=True, eq=False)

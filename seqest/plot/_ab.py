@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from seqest._ab.result import ABResult
-from seqest._ab.settings import Variant
 from seqest._core import text
 from seqest._core.arguments import show
+from seqest._core.variants import Variant
 from seqest.plot._style import MAIN, MUTED, PLAIN_TEXT, axes, finish
 
 

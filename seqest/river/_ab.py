@@ -10,10 +10,11 @@ from seqest._ab.design import ABDesign, ab_design_for
 from seqest._ab.plan import ABPlan
 from seqest._ab.result import ABResult
 from seqest._ab.run import ABRun
-from seqest._ab.settings import ABSettings, Variant, storable_split
+from seqest._ab.settings import ABSettings
 from seqest._core.margins import Interval
 from seqest._core.plan import plan_of
 from seqest._core.saving.saveable import HoldsRun
+from seqest._core.variants import Variant, storable_split
 from seqest.river._base import Fixed
 
 
