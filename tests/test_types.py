@@ -13,11 +13,14 @@ ROOT = Path(__file__).parent.parent
 # An ignored error that does not occur is itself an error.
 TARGETS = """
 from typing import assert_type
+from river import base
 from seqest.river import BoundedMean, Monitored, RateMonitor, Tap
 
 model = Monitored(None, RateMonitor())
 assert_type(model.clone().monitor, RateMonitor)
 assert_type(Tap(BoundedMean()).clone().target, BoundedMean)
+classifier: base.Classifier = model
+model.learn_one({}, True, y_pred=False)
 model.monitor.alarm_lug  # type: ignore[attr-defined]
 Tap("no target")  # type: ignore[type-var]
 

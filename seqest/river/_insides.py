@@ -10,14 +10,14 @@ import traceback
 from collections.abc import Callable
 from functools import cache
 from types import FrameType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from river import base, compose
 from river.__version__ import __version__
 
 from seqest._core.findings import warn
-from seqest.river._models import is_active, last_step, parts_of, working_steps
+from seqest.river._models import last_step, parts_of, working_steps
 
 # `compose.learn_during_predict` sets this on `Pipeline`, and offers no way to read or suspend it.
 _SWITCH = "_LEARN_UNSUPERVISED_DURING_PREDICT"
@@ -114,8 +114,18 @@ def _in_pipeline(frame: FrameType) -> bool:
     return frame.f_globals.get("__name__") == compose.Pipeline.__module__
 
 
-class ModelWrapper(base.Wrapper[Any], base.Classifier):
-    """What River asks of a wrapper."""
+if TYPE_CHECKING:  # A type checker cannot know which of the two is wrapped.
+
+    class _Model(base.Classifier, base.Regressor):
+        learn_one: Any
+        predict_one: Any
+
+else:
+    _Model = base.Estimator
+
+
+class ModelWrapper(base.Wrapper[Any], _Model):
+    """A wrapper that River takes for the kind of model that it wraps."""
 
     model: Any
 
@@ -125,8 +135,12 @@ class ModelWrapper(base.Wrapper[Any], base.Classifier):
 
     @property
     def _last_step(self) -> Any:
-        """River's `isinstance` takes an object for this too, and must know an active learner."""
-        return last_step(self.model) if is_active(self.model) else None
+        """River's `isinstance` takes an object for whatever this is, as it does a pipeline."""
+        return last_step(self.model)
+
+    def _get_params(self) -> dict[str, Any]:
+        """What a clone is made from. Without a `loss` of its own, a wrapper shows its model's."""
+        return super()._get_params() | {"loss": vars(self).get("loss")}
 
     def _unit_test_skips(self) -> set[str]:
         return set(self.model._unit_test_skips())
@@ -200,7 +214,11 @@ def check_taps() -> None:
 
 @cache
 def check_wrappers() -> None:
-    """Refuses a River in which the extra prediction could teach the model."""
+    """Refuses a River that would mistake a wrapper's kind, or learn from its extra prediction."""
+    wrapper = ModelWrapper()
+    wrapper.model = _Probe()
+    if not isinstance(wrapper, base.Transformer):
+        raise _unsupported("Monitored", "a wrapper cannot pass for the model that it wraps")
     for switch, lessons in ((False, 1), (True, 2)):
         _predict_twice_and_learn(probe := _Probe(), switch=switch)
         if len(probe.lessons) != lessons:

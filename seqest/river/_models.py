@@ -97,17 +97,23 @@ def _signature(function: Any) -> tuple[frozenset[str], bool]:
     return frozenset(parameters), any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
 
+def as_taught(model: Any, y: Any, y_pred: Any) -> Any:
+    """The predicted label, of the type that was taught. Naive Bayes turns batches' into text."""
+    if isinstance(y_pred, str) and not isinstance(y, str) and _has_naive_bayes(model):
+        return y if y_pred == str(y) else _number_in(y_pred)
+    return y_pred
+
+
 def is_wrong(model: Any, y: Any, y_pred: Any, *, given: bool) -> bool:
-    """Scores a prediction, which is either the model's own or was `given` by the user."""
+    """Scores a classifier's prediction, which is either its own or was `given` by the user."""
     if type(y) is type(y_pred) and type(y) in inputs.PLAIN_LABELS:
         return bool(y != y_pred)
     if not inputs.is_missing(y):
         # A fraction from the user may be a probability, but one from the model is a class.
         if not given and isinstance(y_pred, float) and isinstance(y, numbers.Real):
             return bool(y != y_pred)
-        # Most naive Bayes models turn their labels into text in learn_many.
         if isinstance(y_pred, str) and not isinstance(y, str) and _has_naive_bayes(model):
-            return y_pred != str(y) and bool(_number_in(y_pred) != y)
+            return bool(as_taught(model, y, y_pred) != y)
     return inputs.is_error(y, y_pred)
 
 

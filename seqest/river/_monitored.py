@@ -1,17 +1,25 @@
-"""A classifier that measures its own errors."""
+"""A model that measures its own errors."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, Self
 
-from river import base, naive_bayes
+import numpy as np
+from river import base, compose, naive_bayes
 
 from seqest._core import arguments, inputs
 from seqest._core.saving.saveable import Saveable
-from seqest.river._base import check_target, feed, feed_many, takes_outcomes
+from seqest.river._base import Target, check_target, feed, feed_many, reader_of, takes_outcomes
 from seqest.river._frames import predictions_in, rows_of
 from seqest.river._insides import ModelWrapper, check_wrappers, peek, restless_state
-from seqest.river._models import is_active, is_wrong, keywords_for, last_step, prediction_keywords
+from seqest.river._models import (
+    as_taught,
+    is_active,
+    is_wrong,
+    keywords_for,
+    last_step,
+    prediction_keywords,
+)
 from seqest.river._rates import BernoulliRate
 from seqest.river._served import Served, key_of
 from seqest.river._tap import TargetT
@@ -21,11 +29,12 @@ _MANY = ("predict_many", "predict_proba_many")
 
 
 class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
-    """Wraps a classifier, and feeds its errors to a rate or a monitor as it learns.
+    """Wraps a model, and feeds its errors or losses to a rate, a mean or a monitor as it learns.
 
     The model learns and predicts as it would unwrapped, and its other public members, such as
-    `debug_one`, can be read through the wrapper. Like any River model, it must be used by one
-    thread at a time, though any thread may read its monitor.
+    `debug_one`, can be read through the wrapper. River takes it for a classifier or a regressor,
+    whichever it wraps. Like any River model, it must be used by one thread at a time, though any
+    thread may read its monitor.
 
     By default it scores what the model predicts just before learning. When labels come late, the
     model has moved on by then, so score what was served: pass it as `learn_one(x, y, y_pred=...)`,
@@ -34,14 +43,21 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
     Parameters
     ----------
     model
-        A River classifier with one label for each event, or a pipeline that ends in one. For an
-        active learner, only the events that it is given labels for are scored.
+        A River classifier with one label for each event, or a pipeline that ends in one. With a
+        `loss`, a regressor will do too. For an active learner, only the events that it is given
+        labels for are scored.
     monitor
-        A `BernoulliRate`, an `ErrorRate`, or a `RateMonitor` of 0/1 events.
+        A `BernoulliRate`, an `ErrorRate`, or a `RateMonitor` of 0/1 events. With a `loss`, any
+        rate, mean or monitor that takes its values.
     remember : int, default=0
         How many served predictions to keep while their labels are awaited. They are matched by
         their features, so predict once for each event, and wrap the whole pipeline. If features
         repeat, every label must come, in order.
+    loss : callable, optional
+        `loss(y_true, y_pred)` gives what to feed in place of the 0/1 error, or None to skip the
+        event. `y_pred` is what `predict_one` gives, unless you pass your own, such as a
+        probability, with the label. If a label or a prediction is NaN, or the monitor cannot take
+        the loss, `ValueError` is raised before the model learns. `from_dict` needs it afresh.
 
     Examples
     --------
@@ -55,45 +71,68 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
     __module__ = "seqest.river"
     _kind = "Monitored"
     _held = ("_served", "_restless")
-    _outside = ("model",)
-    _needed = {"model": "the wrapped model"}
+    _outside = ("model", "loss")
+    _needed = {"model": "the wrapped model", "loss": "the loss"}
     model: Any
 
-    def __init__(self, model: Any, monitor: TargetT, remember: int = 0) -> None:
+    def __init__(
+        self,
+        model: Any,
+        monitor: TargetT,
+        remember: int = 0,
+        *,
+        loss: Callable[[Any, Any], Any] | None = None,
+    ) -> None:
         check_wrappers()
-        self._check_outside(model=model)
+        self._check_outside(model=model, loss=loss)
         check_target("monitor", monitor)
-        if not takes_outcomes(monitor):
-            raise ValueError(
-                f"monitor={arguments.show(monitor)} takes counts or real values: for errors it "
-                "must take 0/1 events."
-            )
-        self.model, self.monitor, self.remember = model, monitor, remember
+        _check_monitor(monitor, loss)
+        self.model, self.monitor, self.remember, self.loss = model, monitor, remember, loss
         self._served = Served(arguments.whole("remember", remember, 0))
         self._restless = bool(restless_state(model))
 
     @staticmethod
     def _check_outside(**objects: Any) -> None:
-        if not issubclass(type(last_step(objects["model"])), base.Classifier):
+        model, loss = objects["model"], objects["loss"]
+        if loss is not None and (not callable(loss) or isinstance(loss, type)):
             raise ValueError(
-                f"model={arguments.show(objects['model'])} must be a River classifier with one "
-                "label for each event, or a pipeline that ends in one."
+                f"loss={arguments.show(loss)} must be a function of y_true and y_pred, or None."
             )
+        kinds = base.Classifier if loss is None else (base.Classifier, base.Regressor)
+        empty = issubclass(type(last_step(model)), compose.Pipeline)
+        if empty or not isinstance(model, kinds):
+            raise ValueError(
+                f"model={arguments.show(model)} must be a River classifier with one label for each "
+                "event, a regressor with a loss=, or a pipeline that ends in either."
+            )
+
+    @property
+    def _loss(self) -> Callable[[Any, Any], Any] | None:
+        """The wrapper's own loss. Without one, `loss` reads the model's, as other members do."""
+        return vars(self).get("loss")
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"loss": self._loss}
 
     def _unpack(self, answer: Any) -> tuple[Any, bool]:
         """The prediction in an answer, and whether the model wants the label."""
         return answer if isinstance(answer, tuple) and is_active(self.model) else (answer, True)
 
     def __getattr__(self, name: str) -> Any:
-        # Every pipeline has `forecast`, but it cannot work in one that ends in a classifier.
+        # Every pipeline has `forecast`, but it works only in one that ends in a forecaster.
         if "model" in vars(self) and not name.startswith("_") and name != "forecast":
-            return getattr(self.model, name)
+            return getattr(self.model, name, None) if name == "loss" else getattr(self.model, name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
-    def __setattr__(self, name: str, value: object) -> None:
+    def __setattr__(self, name: str, value: Any) -> None:
         if name == "remember" and "_served" in vars(self):
             self._served.capacity = arguments.whole(name, value, 0)
+        if name == "loss" and "_served" in vars(self):
+            self._check_outside(model=self.model, loss=value)
+            _check_monitor(self.monitor, value)
         super().__setattr__(name, value)
+        if name == "loss" and value is None:
+            del self.loss
 
     @property
     def n_unmatched(self) -> int:
@@ -166,7 +205,7 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
         if not self.remember:
             return self.model.predict_many(X, **kwargs)
         y_pred = self.model.predict_many(_spare(X), **kwargs)
-        self._keep_many(X, _one_for_each_row(X, y_pred))
+        self._keep_many(X, self._one_for_each_row(X, y_pred))
         return y_pred
 
     def predict_proba_many(self, X: Any, **kwargs: Any) -> Any:
@@ -218,11 +257,13 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
         else:
             served = {0: self._unpack(self._peek(_ONE, x, kwargs))[0]}
         y_pred = _label_in(served.get(0))
-        error = None if y_pred is None else is_wrong(self.model, y, y_pred, given=given)
+        score = self._score(y, y_pred, given=given)
+        if given and issubclass(type(self.model), Monitored):
+            kwargs["y_pred"] = y_pred
         self._call("learn_one", x, y, **kwargs)
         try:
-            if error is not None:
-                feed(self.monitor, error)
+            if score is not None:
+                feed(self.monitor, score)
         finally:  # The monitor's callback may raise.
             self._served.forget(keys, 1 - len(served))
 
@@ -252,14 +293,12 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
             served = self._served.recall(keys)
         else:
             served = dict(enumerate(self._peek_many(X, kwargs)))
-        errors = [
-            is_wrong(self.model, labels[row], label, given=given)
-            for row, label in served.items()
-            if label is not None
-        ]
+        scores = [self._score(labels[row], each, given=given) for row, each in served.items()]
+        if given and issubclass(type(self.model), Monitored):
+            kwargs["y_pred"] = y_pred
         self.model.learn_many(X, y, **kwargs)
         try:
-            feed_many(self.monitor, errors)
+            feed_many(self.monitor, [score for score in scores if score is not None])
         finally:  # The monitor's callback may raise.
             self._served.forget(keys, len(labels) - len(served))
 
@@ -287,6 +326,22 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
             twin._restore(self._state())
         return twin
 
+    def _score(self, y: Any, y_pred: Any, *, given: bool) -> Any:
+        """What to feed the monitor for a prediction, checked, or None if there is nothing."""
+        if y_pred is None:
+            return None
+        if (loss := self._loss) is None:
+            return is_wrong(self.model, y, y_pred, given=given)
+        for name, value in (("y", y), ("y_pred", y_pred)):
+            if inputs.is_missing(value):  # A loss that compares would take NaN for a number.
+                raise inputs.refusal(name, None, value, "fit for a loss: it must not be missing")
+        probability = given and isinstance(y_pred, float | np.floating | dict)
+        if isinstance(self.model, base.Classifier) and not probability:
+            is_wrong(self.model, y, y_pred, given=given)  # Refuses labels that could never match.
+            y_pred = as_taught(self.model, y, y_pred)
+        score = loss(y, y_pred)
+        return None if score is None else reader_of(self.monitor).read(score, "loss(y, y_pred)")
+
     def _call(self, method: str, /, *args: Any, **kwargs: Any) -> Any:
         """River hands a method only the keywords that it names, and this wrapper names them all."""
         return getattr(self.model, method)(*args, **keywords_for(self.model, method, kwargs))
@@ -304,7 +359,13 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
         except AttributeError:
             # Some models learn from frames that they cannot predict on: GaussianNB and polars.
             return [self._peek(_ONE, x, kwargs) for x in rows_of(X)]
-        return _one_for_each_row(X, y_pred)
+        return self._one_for_each_row(X, y_pred)
+
+    def _one_for_each_row(self, X: Any, y_pred: Any) -> list[Any]:
+        """A classifier that has learnt nothing may give no labels. A regressor's NaN is a fault."""
+        if isinstance(self.model, base.Classifier):
+            return predictions_in(y_pred) or [None] * len(X)
+        return list(inputs.as_column(y_pred, "y_pred").tolist())
 
     def _keep_many(self, X: Any, labels: list[Any]) -> None:
         for x, label in zip(rows_of(X), labels, strict=True):
@@ -328,6 +389,14 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
     __str__ = __repr__
 
 
+def _check_monitor(monitor: Target, loss: object) -> None:
+    if loss is None and not takes_outcomes(monitor):
+        raise ValueError(
+            f"monitor={arguments.show(monitor)} takes counts or real values: for errors it must "
+            "take 0/1 events. To feed it something else, pass loss=."
+        )
+
+
 def _spare(x: Any) -> Any:
     """A copy for the model to predict on, since a step may add or drop features in place."""
     return x.copy() if hasattr(x, "copy") else x
@@ -336,8 +405,3 @@ def _spare(x: Any) -> Any:
 def _label_in(y_pred: Any) -> Any:
     """An active learner that has learnt nothing predicts {} where other models predict None."""
     return None if isinstance(y_pred, dict) and not y_pred else y_pred
-
-
-def _one_for_each_row(X: Any, y_pred: Any) -> list[Any]:
-    """A model that has learnt nothing may return no predictions at all."""
-    return predictions_in(y_pred) or [None] * len(X)

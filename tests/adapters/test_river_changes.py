@@ -124,6 +124,12 @@ def test_a_switch_that_pipelines_no_longer_read_is_refused(monkeypatch):
         Monitored(LR(), counter())
 
 
+def test_an_isinstance_that_no_longer_looks_inside_a_wrapper_is_refused(monkeypatch):
+    monkeypatch.delattr(type(base.Estimator), "__instancecheck__")
+    with refused("Monitored"):
+        Monitored(LR(), counter())
+
+
 def test_checking_leaves_the_switch_as_it_was():
     with compose.learn_during_predict():
         model = Monitored(Tap(counter()) | StandardScaler() | LR(), counter())
