@@ -22,31 +22,38 @@ class Nap(NamedTuple):
 class Inbox(ABC):
     """Holds single events until the run's nap is over, and then takes them as one batch.
 
-    Most events cannot end a run, so `add` only notes them. A reader that needs no more than their
-    number and their sum has those at hand. Any other empties the inbox first: see `settled`.
+    Most events cannot end a run, so `add` only notes them. Their mean is always at hand. A
+    reader that needs more empties the inbox first: see `settled`.
     """
 
-    __slots__ = ("_room", "_total_room", "_waiting", "_waiting_total", "lock")
+    __slots__ = ("_mean", "_n", "_origin", "_total", "_waiting", "_wake_n", "_wake_total", "lock")
 
-    def __init__(self) -> None:
+    def __init__(self, origin: float = 0) -> None:
+        """Observations are summed as their distances from the origin."""
+        self._origin = origin
         self.lock = threading.RLock()
         self._waiting: list[Any] = []
-        self._waiting_total: float = 0
-        self._room: float = 1
-        self._total_room = math.inf
+        self._n: float = 0
+        self._total: float = 0
+        """All the samples so far and their sum, with those that wait."""
+        self._mean: float | None = None
+        """Their quotient. It is one attribute, so a thread can read it without the lock."""
+        self._wake_n: float = 1
+        self._wake_total = math.inf
 
     def add(self, x: float) -> bool:
         """Takes one checked observation. Returns whether the run may have changed its state."""
         lock = self.lock
-        lock.acquire()  # A `with` block would add a fifth to the cost of an event.
+        lock.acquire()  # A `with` block would add a tenth to the cost of an event.
         try:
-            waiting = self._waiting
-            waiting.append(x)
-            if x:
-                self._waiting_total += x
-                if self._waiting_total >= self._total_room:
-                    self._room = 0
-            if len(waiting) < self._room:
+            self._waiting.append(x)
+            self._n = n = self._n + 1
+            if x:  # Where 0 can occur it is the origin, so it adds nothing.
+                self._total += x - self._origin
+                if self._total >= self._wake_total:
+                    self._wake_n = n
+            if n < self._wake_n:
+                self._mean = self._total / n
                 return False
             self.flush()
             self._announce()
@@ -65,18 +72,26 @@ class Inbox(ABC):
     def flush(self) -> None:
         """Takes the events that are waiting. It never warns. Hold the lock to call it."""
         if self._waiting:
-            events, self._waiting, self._waiting_total = self._waiting, [], 0
+            events, self._waiting = self._waiting, []
             self._take(events)
             self._schedule()
 
     def _schedule(self) -> None:
         """Sets when the inbox is next emptied. Call it whenever the run has moved."""
-        samples, self._total_room = self._nap()
-        self._room = min(samples, _CAPACITY)
+        (n, total), nap = self._taken(), self._nap()
+        self._n, self._total, self._mean = n, total, total / n if n else None
+        self._wake_n, self._wake_total = (
+            n + math.ceil(min(nap.samples, _CAPACITY)),
+            total + nap.total,
+        )
 
     @abstractmethod
     def _take(self, events: Any) -> None:
         """Takes checked observations, in order."""
+
+    @abstractmethod
+    def _taken(self) -> tuple[float, float]:
+        """The samples that the estimate has taken, and their sum."""
 
     @abstractmethod
     def _nap(self) -> Nap:

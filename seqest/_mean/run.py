@@ -8,7 +8,6 @@ import numpy as np
 from seqest._core import inputs
 from seqest._core.arrays import Bools, Floats, Real
 from seqest._core.inbox import Inbox, Nap, settled
-from seqest._core.locks import locked
 from seqest._core.margins import Interval
 from seqest._core.records import verdict_on
 from seqest._core.result import Result
@@ -38,13 +37,20 @@ class Sums(NamedTuple):
 class MeanRun(Inbox):
     """Keeps a few sums, and stops at the first look at which its design has a promise to make."""
 
-    __slots__ = ("_all", "_due", "_earliest", "_interval", "_origin", "_used", "design")
+    __slots__ = (
+        "_all",
+        "_due",
+        "_earliest",
+        "_interval",
+        "_used",
+        "bounds",
+        "design",
+    )
 
     def __init__(self, design: MeanDesign) -> None:
-        super().__init__()
-        self.design = design
         low, high = design.settings.bounds
-        self._origin = min(max(0.0, low), high)  # Sums from here keep the most digits.
+        super().__init__(origin=min(max(0.0, low), high))  # Sums from here keep the most digits.
+        self.design, self.bounds = design, design.settings.bounds
         self._all = self._used = Sums()
         self._interval: Interval | None = None
         self._due = design.settings.asked.min_samples or 1
@@ -52,11 +58,11 @@ class MeanRun(Inbox):
 
     def read(self, x: object, name: str, position: int | None = None) -> float:
         """One value, checked."""
-        return inputs.read_bounded(x, self.design.settings.bounds, name, position)
+        return inputs.read_bounded(x, self.bounds, name, position)
 
     def read_batch(self, X: object, name: str) -> Floats:
         """A batch, checked."""
-        return inputs.read_bounded_batch(X, self.design.settings.bounds, name)
+        return inputs.read_bounded_batch(X, self.bounds, name)
 
     def _take(self, events: Any) -> None:
         for start in range(0, len(events), _CHUNK):
@@ -65,6 +71,11 @@ class MeanRun(Inbox):
                 self._look_along(running)
             self._all = running.at(-1)
             self._used = self._used if self._interval else self._all
+        if self._all.n >= self._earliest and not self._interval:
+            self._earliest = self._earliest_stop()
+
+    def _taken(self) -> tuple[float, float]:
+        return self._all.n, self._all.total
 
     def _nap(self) -> Nap:
         """A stop is found within a batch, and nothing warns, so only a reader needs haste."""
@@ -116,7 +127,7 @@ class MeanRun(Inbox):
             self._due = math.ceil(self._due * _GROWTH)
         for i in np.compress(self._may_stop(running, looks), looks).tolist() if looks else ():
             sums = running.at(i)
-            if interval := self.design.promise(sums.n, self._mean(sums), sums.moments):
+            if interval := self.design.promise(sums.n, self._mean_of(sums), sums.moments):
                 self._used, self._interval = sums, interval
                 return
 
@@ -135,18 +146,20 @@ class MeanRun(Inbox):
         may &= (high >= settings.bounds.high) | may_exclude(high)
         return may if asked.threshold is None else may | may_exclude(asked.threshold)
 
-    def _mean(self, sums: Sums) -> float:
-        low, high = self.design.settings.bounds
-        return min(max(self._origin + sums.total / sums.n, low), high) if sums.n else math.nan
+    def _mean_of(self, sums: Sums) -> float:
+        return self._within_bounds(self._origin + sums.total / sums.n) if sums.n else math.nan
+
+    def _within_bounds(self, mean: float) -> float:
+        low, high = self.bounds
+        return low if mean < low else high if mean > high else mean
 
     @property
     def done(self) -> bool:
         """Whether the run has stopped."""
-        with self.lock:
-            if not self._interval and self._all.n + len(self._waiting) >= self._earliest:
+        if self._n >= self._earliest and not self._interval:
+            with self.lock:
                 self.flush()
-                self._earliest = self._earliest_stop()
-            return self._interval is not None
+        return self._interval is not None
 
     @property
     @settled
@@ -159,16 +172,12 @@ class MeanRun(Inbox):
         """The samples offered."""
         return int(self._all.n)
 
-    @locked
     def estimate(self, without_data: float = math.nan) -> float:
         """The mean. It seldom empties the inbox, since `Agg` asks after every event."""
+        mean = self._mean  # Read before `done`, so that it cannot be from past the stop.
         if self.done:
-            return self._mean(self._used)
-        count = len(self._waiting)
-        sums = Sums(
-            self._all.n + count, self._all.total + (self._waiting_total - count * self._origin)
-        )
-        return self._mean(sums) if sums.n else without_data
+            return self._mean_of(self._used)
+        return without_data if mean is None else self._within_bounds(self._origin + mean)
 
     @settled
     def interval(self) -> Interval | None:
@@ -186,7 +195,7 @@ class MeanRun(Inbox):
         return self._sequence_on(self._all)
 
     def _sequence_on(self, sums: Sums) -> Interval:
-        return self.design.anytime_interval(sums.n, self._mean(sums), sums.moments)
+        return self.design.anytime_interval(sums.n, self._mean_of(sums), sums.moments)
 
     @settled
     def to_next_look(self) -> int:
@@ -200,7 +209,7 @@ class MeanRun(Inbox):
         each = moments._replace(
             squares=moments.squares / n, cubes=moments.cubes / n, fourths=moments.fourths / n
         )
-        enough = self.design.samples_needed(self._mean(self._used), each, n)
+        enough = self.design.samples_needed(self._mean_of(self._used), each, n)
         return int(enough - n) if enough < math.inf else None
 
     @settled
@@ -213,7 +222,7 @@ class MeanRun(Inbox):
             rtol=asked.rtol,
             confidence_level=asked.confidence_level,
             done=self._interval is not None,
-            estimate=self._mean(used),
+            estimate=self._mean_of(used),
             interval=self._interval,
             anytime_interval=self._sequence_on(used),
             total=used.total + used.n * self._origin,
@@ -244,3 +253,4 @@ class MeanRun(Inbox):
         self._interval = state["interval"] and Interval(*map(float, state["interval"]))
         require(0 <= self._used.n <= self._all.n, "more samples are used than were offered")
         require(self._interval or self._due > self._all.n, "the next look is in the past")
+        self._schedule()

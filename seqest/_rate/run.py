@@ -23,7 +23,7 @@ from seqest._rate.rule import Rule
 from seqest._rate.stopping import first_rule, restore_rule
 from seqest._rate.tally import Events, Tally, spread_to_keep, total_of
 
-_LATER_NAP = 32  # Events after the stop are checked this often, so that a warning comes promptly.
+_LATER_NAP = 64  # Events after the stop are checked this often, so that a warning comes promptly.
 
 
 class Run(Inbox, Stateful):
@@ -162,6 +162,9 @@ class Run(Inbox, Stateful):
         self._nap_samples = max(math.ceil(samples), 1)
         self._nap_total: float = total if total == math.inf else int(total)
 
+    def _taken(self) -> tuple[float, float]:
+        return self.used.n, self.used.k
+
     def _nap(self) -> Nap:
         """Single events may wait until the rule could stop, or the checks could warn."""
         if self.watch.findings.unannounced:
@@ -191,15 +194,10 @@ class Run(Inbox, Stateful):
 
     def estimate(self, without_data: float = math.nan) -> float:
         """k / n. No stop lies among the events that wait, so they can stay where they are."""
-        lock, used = self.lock, self.used
-        lock.acquire()  # As in `add`, since `Agg` asks after every event.
-        try:
-            if self.done:
-                return used.k / used.n
-            n = used.n + len(self._waiting)
-            return (used.k + self._waiting_total) / n if n else without_data
-        finally:
-            lock.release()
+        mean = self._mean  # Read before `done`, so that it cannot be from past the stop.
+        if self.done:
+            return self.used.k / self.used.n
+        return without_data if mean is None else mean
 
     @settled
     def interval(self) -> Interval | None:

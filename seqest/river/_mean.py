@@ -50,7 +50,9 @@ class BoundedMean(Statistic[MeanRun]):
         x : float
             A value within the bounds.
         """
-        self._observe(x)
+        run = self._run
+        low, high = run.bounds
+        run.add(x if type(x) is float and low <= x <= high else run.read(x, "x"))
 
     def plan(self) -> MeanPlan:
         """The plan that the run follows.

@@ -83,6 +83,28 @@ def stream(build, *columns, method="update"):
     return prepare
 
 
+def loop(build, read, *columns):
+    """As `stream`, with a read after every update: the loop that the manual shows."""
+
+    def prepare():
+        thing = build()
+        update, ask = thing.update, getattr(thing, read)
+
+        def work():
+            if len(columns) == 1:
+                for x in columns[0]:
+                    update(x)
+                    ask()
+            else:
+                for x, y in zip(*columns, strict=True):
+                    update(x, y)
+                    ask()
+
+        return work, len(columns[0])
+
+    return prepare
+
+
 def ab_labels(rng):
     places = rng.integers(0, 2, 10**7)
     categorical = pd.Series(pd.Categorical.from_codes(places, ["control", "new"]))
@@ -101,18 +123,18 @@ def events():
     scores = rng.random(3000).tolist()
     bools = rng.random(10**7) < 0.3
     pairs = {
-        "`BernoulliRate.update` / `Mean.update`": race(
-            stream(BernoulliRate, outcomes), stream(stats.Mean, outcomes)
-        ),
-        "`PoissonRate.update` / `Mean.update`": race(
-            stream(PoissonRate, counts), stream(stats.Mean, counts)
-        ),
-        "`ErrorRate.update` / `Accuracy.update`": race(
-            stream(ErrorRate, truth, guesses), stream(metrics.Accuracy, truth, guesses)
-        ),
-        "`BoundedMean.update` / `Mean.update`": race(
-            stream(lambda: BoundedMean((0, 1)), scores), stream(stats.Mean, scores)
-        ),
+        f"`{name}`: `update`, `{read}` / `{peer.__name__}`: `update`, `get`": race(
+            loop(build, read, *columns), loop(peer, "get", *columns)
+        )
+        for name, build, peer, columns in [
+            ("BernoulliRate", BernoulliRate, stats.Mean, [outcomes]),
+            ("PoissonRate", PoissonRate, stats.Mean, [counts]),
+            ("BoundedMean", lambda: BoundedMean((0, 1)), stats.Mean, [scores]),
+            ("ErrorRate", ErrorRate, metrics.Accuracy, [truth, guesses]),
+        ]
+        for read in ("is_done", "get")
+    }
+    pairs |= {
         "`partial_fit` of one value / `StandardScaler`'s": race(
             stream(BernoulliEstimator, outcomes[:50], method="partial_fit"),
             stream(StandardScaler, np.ones((50, 1, 1)), method="partial_fit"),
