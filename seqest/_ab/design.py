@@ -6,14 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from seqest._ab.envelope import envelope_goal
-from seqest._ab.joint.forecast import forecast
 from seqest._ab.joint.rule import JointStop
 from seqest._ab.pair import Pair, PairSequence, compare
 from seqest._ab.settings import ABSettings
-from seqest._core.arrays import Floats
 from seqest._core.cache import cached
 from seqest._core.margins import Goal
 from seqest._core.mixture import Mixture
@@ -102,12 +98,6 @@ class ApartDesign:
         return {**to_plain(self.settings), "plan": self.arm.state(), "miss_bound": self.miss_bound}
 
 
-_FORECAST_GROWTH = 1.04  # Between the sizes that a forecast tries. It takes the middle of a step.
-_FORECAST_REACH = 1e15  # Users. A test that needs more is said never to stop.
-_FORECAST_COMPARISONS = 300  # In all its simulated tests, which keeps it to about a second.
-_FORECAST_LEAST_RUNS = 10
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TogetherDesign:
     """Everything such a test needs from its plan. It is immutable and shared."""
@@ -186,50 +176,6 @@ class TogetherDesign:
             return False
         each = zip(self.stopping, pairs(sizes, totals), strict=True)
         return all(self.decided(*comparison) or self.fits(*comparison) for comparison in each)
-
-    def users_needed(self, rates: Floats) -> Floats:
-        """The users of all the variants at the stop, in equally likely simulated tests."""
-        rng, rule, shares = np.random.default_rng(0), self.joint_rule(), self.settings.shares
-        by_margin = forecast(rule, rates.tolist(), shares).totals if rule else np.array([np.inf])
-        if not self.stopping:
-            return by_margin
-        needed = []
-        for _ in range(max(_FORECAST_COMPARISONS // len(self.stopping), _FORECAST_LEAST_RUNS)):
-            latest = float(rng.choice(by_margin))
-            sizes = self._sizes_ahead(np.zeros(len(rates)), latest)
-            steps = np.diff(sizes, axis=0, prepend=0)
-            if self.settings.asked.law.binary:
-                rises = rng.binomial(steps.astype(np.int64), rates)
-            else:  # NumPy cannot draw a larger count, whose noise is nothing beside it anyway.
-                means = steps * rates
-                rises = np.where(means < 1e18, rng.poisson(np.minimum(means, 1e18)), means)
-            needed.append(self._first_stop(sizes, np.cumsum(rises, axis=0, dtype=float), latest))
-        return np.array(needed)
-
-    def users_at_stop(self, rule: JointStop | None, sizes: Floats, rates: Floats) -> float:
-        """The users at which a test in mid-run would stop, if its rates stayed as they are."""
-        shares, latest = self.settings.shares, math.inf
-        if rule:
-            latest = forecast(rule, rates.tolist(), shares, sizes.tolist()).mean
-        if not self.stopping:
-            return latest
-        ahead = self._sizes_ahead(sizes, latest)
-        return self._first_stop(ahead, ahead * rates, latest)
-
-    def _sizes_ahead(self, sizes: Floats, latest: float) -> Floats:
-        """Rows of each variant's users, as more arrive in the intended shares."""
-        now, shares = float(sizes.sum()), np.array(self.settings.shares)
-        first = max(now, self.settings.asked.min_samples or 1)
-        steps = math.log(max(min(latest, _FORECAST_REACH) / first, 1), _FORECAST_GROWTH)
-        more = first * _FORECAST_GROWTH ** np.arange(math.ceil(steps)) - now
-        ahead: Floats = sizes + np.ceil(more[:, None] * shares)
-        return ahead
-
-    def _first_stop(self, sizes: Floats, totals: Floats, latest: float) -> float:
-        for step, row in enumerate(zip(sizes.tolist(), totals.tolist(), strict=True)):
-            if self.sequences_stop(*row):
-                return float(sizes[max(step - 1, 0) : step + 1].sum(axis=1).mean())
-        return latest
 
     def state(self) -> dict[str, Any]:
         """The design as plain data."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from seqest._ab.costs import users_needed
 from seqest._ab.design import (
     ABDesign,
     ApartDesign,
@@ -156,7 +157,7 @@ class ABPlan(BasePlan[ABDesign]):
 
 @lru_cache(maxsize=16)  # A mean and its quantiles are usually asked for in turn.
 def _users_needed(design: TogetherDesign, *rates: float) -> Floats:
-    return design.users_needed(np.array(rates))
+    return users_needed(design, np.array(rates))
 
 
 def _describe_apart(design: ApartDesign) -> tuple[str, list[list[str]], str]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqest._ab.checks import MARK_SPACING, Spans, contradicted_later, effect_changed, with_mark
+from seqest._ab.costs import users_at_stop
 from seqest._ab.design import TogetherDesign, pairs
 from seqest._ab.pair import compare
 from seqest._ab.run import ABRun
@@ -80,7 +81,7 @@ class TogetherRule(Stateful):
         """The users at which the test would stop if its rates stayed as they are."""
         users = np.array(sizes, dtype=float)
         rates = np.array(totals, dtype=float) / users
-        return self._design.users_at_stop(self._joint, users, rates)
+        return users_at_stop(self._design, self._joint, users, rates)
 
 
 _FIRST_CHECK = 40  # Users. Fewer could show nothing.

@@ -23,6 +23,7 @@ from seqest._rate.rule import Rule
 from seqest._rate.stopping import first_rule, restore_rule
 from seqest._rate.tally import Events, Tally, spread_to_keep, total_of
 
+_NO_SNAPSHOTS = Snapshots()  # Most runs never get one. They share this: only copies are changed.
 _LATER_NAP = 64  # Events after the stop are checked this often, so that a warning comes promptly.
 
 
@@ -67,7 +68,7 @@ class Run(Inbox, Stateful):
         self.used, self.unused = Tally(), Tally()
         self.watch = Watch(design, quiet=quiet)
         self._spread = spread_to_keep(self.family, steady=design.settings.steady)
-        self._snapshots = Snapshots()
+        self._snapshots = _NO_SNAPSHOTS
         self._uncounted = 0
         self._consult_rule()
 
@@ -276,6 +277,7 @@ class Run(Inbox, Stateful):
         return super().state() | {"rule": self.rule.state()}
 
     def restore(self, state: Any) -> None:
+        self._snapshots = Snapshots()
         super().restore(state)
         n, k = self.used.n, self.used.k
         require(0 <= k <= self.family.direct.most(n), f"k={k} cannot go with n={n}")

@@ -107,7 +107,7 @@ def check_target(name: str, target: object) -> None:
     if not isinstance(target, Target):
         raise ValueError(
             f"{name}={show(target)} must be a BernoulliRate, PoissonRate, BoundedMean, "
-            "ErrorRate or RateMonitor from seqest.river."
+            "ErrorRate, RateMonitor or ValueMonitor from seqest.river."
         )
 
 

@@ -200,7 +200,7 @@ def test_what_json_cannot_hold_is_asked_for():
     assert len(calls) == 1
     with pytest.raises(ValueError, match="model=model"):
         from_dict(in_mid_run("monitored").to_dict())
-    with pytest.raises(ValueError, match="^model=None must be"):
+    with pytest.raises(ValueError, match="model=model"):
         from_dict(in_mid_run("monitored").to_dict(), model=None)
     with pytest.raises(ValueError, match="^on_alarm=3 must be"):
         from_dict(data, on_alarm=3)

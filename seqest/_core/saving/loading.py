@@ -77,7 +77,7 @@ def _load(data: Mapping[str, Any], objects: Mapping[str, Any], unused: set[str])
 
     with reading():
         params, state = dict(content["params"]), content["state"] and dict(content["state"])
-        missing = [name for name in content["outside"] if name not in objects]
+        missing = [name for name in content["outside"] if objects.get(name) is None]
     unused.difference_update(cls._outside)
     params = _outside_arguments(cls, objects, missing) | opened(params)
     for name in ("variants", "split", "bounds"):  # JSON has no tuples.
@@ -101,7 +101,7 @@ def _outside_arguments(
             raise ValueError(
                 f"JSON cannot hold {cls._needed[name]}. Pass it: from_dict(d, {name}={name})."
             )
-    for name in missing:
+    for name in sorted(set(missing) - set(objects)):  # None drops a callback on purpose.
         warn(
             f"The saved {cls._kind} had an {name} callback. To keep it, pass {name}= to from_dict.",
             UserWarning,
