@@ -52,14 +52,16 @@ def effect_changed(
     (control, rate), (later_control, later_rate) = (
         k[:, mark, [0, place + 1]] / n[:, mark, [0, place + 1]]
     )
+    causes = "Novelty, a fault, or rows that are not in time order can do that"
+    if not settings.asked.law.binary:
+        causes += ", and so can counts that vary more than Poisson counts do"
     return (
-        f"The effect of {settings.variants[place + 1]!r} changed over time: its rate against "
-        f"the control's was {rate:.4g} to {control:.4g} over the first "
-        f"{text.count(n[0, mark].sum())} users, and {later_rate:.4g} to {later_control:.4g} "
-        f"over the next {text.count(n[1, mark].sum())}. Novelty, a fault, or rows that are not "
-        "in time order can do that, and so can counts that vary more than Poisson counts do. "
-        "The result is an average over the users used, and may not last. Use min_samples to "
-        "cover a longer time, and method='anytime' to keep the promise when rates move."
+        f"The effect of {settings.variants[place + 1]!r} changed over time. Over the first "
+        f"{text.count(n[0, mark].sum())} users its rate was {rate:.4g} against the control's "
+        f"{control:.4g}, and over the next {text.count(n[1, mark].sum())} it was {later_rate:.4g} "
+        f"against {later_control:.4g}. {causes}. The result is an average over the users used, and "
+        "may not last. Use min_samples to cover a longer time, and method='anytime' to keep the "
+        "promise when rates move."
     )
 
 

@@ -139,7 +139,8 @@ class ABRun(Stateful, ABC):
         """Each variant's new batches, from its snapshots. Nothing is kept unless all are good."""
         sizes, totals = self.offered()
         snapshots = [
-            own.copy(k, n) for own, k, n in zip(self._snapshots, totals, sizes, strict=True)
+            own.copy(k, n, [snapshot for _, snapshot in coming])
+            for own, k, n, coming in zip(self._snapshots, totals, sizes, rows, strict=True)
         ]
         rises: list[list[Batch]] = [[] for _ in rows]
         waiting = self._waiting()

@@ -67,10 +67,11 @@ class ABSettings:
 
     def _threshold(self, value: object) -> float:
         if self.ratio:
-            allowed = "a ratio above 0 (1 asks which is better), or None"
+            allowed = f"a ratio from {MIN_THRESHOLD:g} to {MAX_THRESHOLD:g}"
+            allowed += " (1 asks which is better), or None"
             return arguments.number("threshold", value, MIN_THRESHOLD, MAX_THRESHOLD, allowed)
         most = 1 - MIN_THRESHOLD if self.asked.law.binary else MAX_THRESHOLD
-        allowed = f"a difference between {-most:g} and {most:g} (0 asks which is better), or None"
+        allowed = f"a difference from {-most:.12g} to {most:.12g} (0 asks which is better), or None"
         return arguments.number("threshold", value, -most, most, allowed)
 
     @property

@@ -13,7 +13,8 @@ from seqest._core.arrays import Floats
 
 def show(value: object) -> str:
     """A value as the user would write it."""
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    is_time = isinstance(value, np.datetime64 | np.timedelta64)  # As an item, it may be a bare int.
+    text = repr(value.item() if isinstance(value, np.generic) and not is_time else value)
     return text if len(text) <= 80 else text[:77] + "..."
 
 
@@ -28,6 +29,11 @@ def number(name: str, value: object, low: float, high: float, allowed: str) -> f
     if not low <= result <= high:  # type: ignore[operator]
         raise ValueError(f"{name}={show(value)} is out of range: it must be {allowed}.")
     return float(result)
+
+
+def as_printed(low: float, high: float) -> tuple[float, float]:
+    """Computed limits, widened to hold the nine digits that a refusal shows: 0.3 - 0.1 < 0.2."""
+    return min(low, float(f"{low:.9g}")), max(high, float(f"{high:.9g}"))
 
 
 def whole(name: str, value: object, low: int, high: int | None = None) -> int:

@@ -65,15 +65,19 @@ class Inbox(ABC):
         """Takes checked observations, and stops exactly where single ones would."""
         with self.lock:
             self.flush()
-            self._take(events)
-            self._schedule()
+            self._take_in(events)
             self._announce()
 
     def flush(self) -> None:
         """Takes the events that are waiting. It never warns. Hold the lock to call it."""
         if self._waiting:
             events, self._waiting = self._waiting, []
+            self._take_in(events)
+
+    def _take_in(self, events: Any) -> None:
+        try:
             self._take(events)
+        finally:  # An interrupt leaves the first of the events taken.
             self._schedule()
 
     def _schedule(self) -> None:

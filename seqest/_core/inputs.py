@@ -24,7 +24,7 @@ from seqest._core.snapshots import Batch
 OUTCOMES: dict[Any, int] = {0: 0, 1: 1, "0": 0, "1": 1}
 COUNTS: dict[Any, int] = {count: count for count in range(1024)}
 PLAIN_LABELS = frozenset({bool, int, str, np.bool_, np.int64, np.str_})
-MAX_COUNT = 10**30
+MAX_COUNT = int(1e30)  # The float, which is a little above 10**30, so that both are allowed.
 _HUGE = 1e300  # Past any bounds. Python's largest ints cannot be made floats.
 _FLOAT_NOISE = 1e-9  # As a share of a total. It allows for a mean that was written to ten digits.
 _MOST_NOISE = 0.005  # However large the total, a hundredth is never taken for noise.

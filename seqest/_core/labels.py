@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from seqest._core.arguments import show
 from seqest._core.inputs import as_column, plain_value, refusal
 
+_TIMES = (np.datetime64, np.timedelta64)  # NumPy lets some of these equal an int.
 _UNKNOWN = 255  # Above every place: there are at most 100 variants.
 
 
@@ -24,6 +25,8 @@ def read_label(
 ) -> int:
     """One label's place among the variants."""
     try:
+        if isinstance(label, _TIMES):
+            raise KeyError(label)
         return places[label] if label in places else places[plain_value(label)]
     except (KeyError, TypeError):
         what = f"a known variant: it must be one of {', '.join(map(repr, places))}"
@@ -58,13 +61,14 @@ def _read_together(labels: Any, places: Mapping[Any, int], name: str) -> NDArray
         # A missing label has the code -1, which reads the last entry.
         table = [*(places.get(label, _UNKNOWN) for label in distinct), _UNKNOWN]
         return np.array(table, dtype=np.uint8).take(np.asarray(codes))
-    if hasattr(labels, "eq_missing"):  # polars
+    if hasattr(labels, "eq_missing") and not labels.dtype.is_object():  # polars
         present = [label for label in labels.unique().to_list() if label in places]
         matches = ((label, labels.eq_missing(label).to_numpy()) for label in present)
     elif (labels := as_column(labels, name)).dtype.kind in "biufU":
         matches = ((variant, labels == variant) for variant in places)
     else:
-        return np.fromiter((places.get(label, _UNKNOWN) for label in labels), np.uint8)
+        each = (_UNKNOWN if type(x) in _TIMES else places.get(x, _UNKNOWN) for x in labels)
+        return np.fromiter(each, np.uint8)
     found = np.full(len(labels), _UNKNOWN, dtype=np.uint8)
     for label, rows in matches:
         found[rows] = places[label]

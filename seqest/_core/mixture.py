@@ -76,7 +76,7 @@ class Mixture:
 
     def rejects(self, family: Family, n: float, k: float, theta: float, delta: float) -> bool:
         """Whether the interval at error delta stops short of theta, or theta ends the range."""
-        if not 0 < theta < family.top:
+        if theta <= 0 or theta >= family.top:
             return True
         theta *= 1 - OUTWARD if n * theta > k else 1 + OUTWARD
         terms = self.log_weights + self.tilts * k - n * family.cumulant(self.tilts, theta)

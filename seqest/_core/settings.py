@@ -193,7 +193,7 @@ def _check_inverse(method: str, **options: object) -> None:
 
 def _check_threshold(family: str, value: object) -> float:
     if family == "bernoulli":
-        allowed = "above 0 and below 1 (write 0.02 for 2%), or None"
+        allowed = f"from {MIN_THRESHOLD:g} to 1 - {MIN_THRESHOLD:g} (write 0.02 for 2%), or None"
         return arguments.number("threshold", value, MIN_THRESHOLD, 1 - MIN_THRESHOLD, allowed)
     allowed = f"a rate from {MIN_THRESHOLD:g} to {MAX_THRESHOLD:g}, or None"
     return arguments.number("threshold", value, MIN_THRESHOLD, MAX_THRESHOLD, allowed)

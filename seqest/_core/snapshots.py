@@ -6,7 +6,7 @@ from seqest._core import text
 from seqest._core.families import Family
 from seqest._core.saving.fields import Stateful
 
-_REMEMBERED = 1000  # Snapshots. A daily job can send its whole history again for three years.
+_REMEMBERED = 1000  # Snapshots, which bounds the memory.
 _FLOAT_NOISE = 1e-12  # Exposure that was summed in another order differs by less than this share.
 
 
@@ -20,16 +20,22 @@ class Batch(NamedTuple):
 class Snapshots(Stateful):
     """The snapshots of one rate so far. Work on a `copy` until a whole call is known to be good."""
 
-    __slots__ = ("_seen", "latest")
+    __slots__ = ("_forgotten", "_seen", "latest")
 
     def __init__(self) -> None:
         self._seen: dict[Batch, None] = {}
+        self._forgotten: frozenset[Batch] = frozenset()
         self.latest = Batch(0, 0)
 
-    def copy(self, total: int, size: float) -> "Snapshots":
-        """These snapshots, for a rate that has been offered this much in all, by any route."""
+    def copy(self, total: int, size: float, coming: list[Batch]) -> "Snapshots":
+        """These snapshots, for a rate that has been offered this much in all, by any route.
+
+        If the `coming` ones are the history again, that may reach back further than the memory.
+        """
         twin = Snapshots()
         twin._seen, twin.latest = self._seen.copy(), Batch(total, size)
+        if len(self._seen) >= _REMEMBERED and (oldest := next(iter(self._seen))) in coming:
+            twin._forgotten = frozenset(coming[: coming.index(oldest)])
         return twin
 
     def is_latest(self, snapshot: Batch) -> bool:
@@ -39,7 +45,7 @@ class Snapshots(Stateful):
 
     def advance(self, snapshot: Batch, where: str) -> Batch | None:
         """What has come since the latest snapshot, or None if this one has been seen before."""
-        if snapshot in self._seen:
+        if snapshot in self._seen or snapshot in self._forgotten:
             return None
         if self.is_latest(snapshot):
             if not any(map(self.is_latest, self._seen)):  # Such as a first one of (0, 0).
@@ -49,11 +55,15 @@ class Snapshots(Stateful):
         if isinstance(size, float) and abs(size) <= _FLOAT_NOISE * snapshot.size:
             size = 0
         if total < 0 or size < 0:
+            older = (
+                f" Only the latest {_REMEMBERED:,} snapshots are remembered: send an older one "
+                "with the whole history after it, or leave it out."
+            ) * (len(self._seen) >= _REMEMBERED)
             raise ValueError(
                 f"total={snapshot.total} and n={snapshot.size} {where} fall below the "
                 f"{self.latest.total} and {self.latest.size} so far. With cumulative=True they "
                 "must never fall: if the source has corrected its history, start again on the "
-                "corrected figures. Nothing was applied."
+                f"corrected figures.{older} Nothing was applied."
             )
         self.latest = snapshot
         self._remember(snapshot)

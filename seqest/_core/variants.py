@@ -59,10 +59,10 @@ def check_split(
             f"split={arguments.show(split)} must be 'even', or a weight for each of the variants "
             f"{arguments.show(variants)}: a list in that order, such as (90, 10), or a dict."
         )
-    least, allowed = (0, "from 0") if zero_allowed else (1e-300, "above 0,")
+    least, allowed = (0, "0") if zero_allowed else (1e-300, "1e-300")
     weights = [
         arguments.number(
-            f"split[{name!r}]", weight, least, 1e300, f"a weight {allowed} up to 1e300"
+            f"split[{name!r}]", weight, least, 1e300, f"a weight from {allowed} to 1e300"
         )
         for name, weight in zip(variants, given, strict=True)
     ]

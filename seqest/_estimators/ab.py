@@ -148,7 +148,7 @@ class ABEstimator(Sequential[ABRun]):
     def partial_fit_totals(
         self, variant: ArrayLike, total: ArrayLike, n: ArrayLike, *, cumulative: bool = False
     ) -> Self:
-        """Feeds totals, each of which is used whole.
+        """Feeds totals, each of which is used whole. An interrupted call applies none of them.
 
         With `split`, a variant's j-th total belongs to period j, and a period counts once every
         variant has reported it. For a period with no users, send total=0 and n=0.
@@ -167,7 +167,7 @@ class ABEstimator(Sequential[ABRun]):
         -------
         self
         """
-        return self._carry_on(lambda run: run.add_totals(variant, total, n, cumulative))
+        return self._carry_on_whole(lambda run: run.add_totals(variant, total, n, cumulative))
 
     def plan(self) -> ABPlan:
         """The plan for these parameters. It needs no data.

@@ -84,6 +84,21 @@ class Sequential(HoldsRun[R], BaseEstimator):  # type: ignore[misc]
         self._checked = arguments
         return self
 
+    def _carry_on_whole(self, feed: Callable[[R], None]) -> Self:
+        """As `_carry_on`, but a call that is interrupted leaves the run as it was.
+
+        Totals need this: a proof can take seconds, and a job will send them all again.
+        """
+        before = self._state()
+        try:
+            return self._carry_on(feed)
+        except (ValueError, Warning):  # Either nothing was applied, or all of it.
+            raise
+        except BaseException:
+            if before:
+                self._restore(before)
+            raise
+
     def _adopt(self, run: R, feed: Callable[[R], None]) -> None:
         try:
             feed(run)

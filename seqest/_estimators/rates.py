@@ -35,7 +35,7 @@ class _RateEstimator(OneValue[Run]):
     def partial_fit_totals(
         self, total: ArrayLike, n: ArrayLike, *, cumulative: bool = False
     ) -> Self:
-        """Feeds totals, each of which is used whole.
+        """Feeds totals, each of which is used whole. An interrupted call applies none of them.
 
         Unless method="anytime", the sizes of the batches must not depend on the outcomes.
 
@@ -57,7 +57,7 @@ class _RateEstimator(OneValue[Run]):
             add = run.add_snapshots if arguments.flag("cumulative", cumulative) else run.add_totals
             add(batches)
 
-        return self._carry_on(feed)
+        return self._carry_on_whole(feed)
 
     def plan(self) -> Plan:
         """The plan for these parameters. It needs no data.

@@ -54,8 +54,8 @@ class MeanSettings:
             atol = float(f"{_DEFAULT_ATOL * (high - low):.12g}")
         if atol is not None:
             least, most = _LEAST_ATOL * (high - low), high - low
-            allowed = f"from {least:.3g} to {most:g} for these bounds, or None to use rtol alone"
-            atol = arguments.number("atol", atol, least, most, allowed)
+            allowed = f"from {least:.9g} to {most:.9g} for these bounds, or None to use rtol alone"
+            atol = arguments.number("atol", atol, *arguments.as_printed(least, most), allowed)
         if rtol is not None and low < 0:
             raise ValueError(
                 f"rtol={arguments.show(rtol)} needs bounds that are not negative, but they are "
@@ -63,7 +63,7 @@ class MeanSettings:
             )
         if threshold is not None:
             inside = math.nextafter(low, high), math.nextafter(high, low)
-            allowed = f"between the bounds, {low:g} and {high:g}, or None"
+            allowed = f"strictly between the bounds, {low:.15g} and {high:.15g}, or None"
             threshold = arguments.number("threshold", threshold, *inside, allowed)
         asked = Settings(
             family="bounded",
@@ -104,7 +104,7 @@ class MeanDesign:
         anytime = self.anytime_interval(n, mean, moments)
         margin = settings.asked.margin.around(mean, *settings.bounds)
         precise = margin.low <= anytime.low and anytime.high <= margin.high
-        decided = threshold is not None and not anytime.low <= threshold <= anytime.high
+        decided = threshold is not None and (threshold < anytime.low or anytime.high < threshold)
         return promised(margin if precise else None, anytime if decided else None)
 
     def samples_needed(self, mean: float, each: Moments, n: float = 0) -> float:

@@ -44,13 +44,15 @@ class MeanPlan(BasePlan[MeanDesign]):
         """
         settings = self._design.settings
         (low, high), width, asked = settings.bounds, settings.width, settings.asked
-        allowed = f"from 0 to {width / 2:g}, the most that values within the bounds can have"
-        scaled = arguments.number("std", std, 0, width / 2, allowed) / width
+        allowed = f"from 0 to {width / 2:.9g}, the most that values within the bounds can have"
+        scaled = arguments.number("std", std, *arguments.as_printed(0, width / 2), allowed) / width
         if mean is None and asked.rtol:
             raise ValueError("mean=None leaves rtol without a scale. Give a guess at the mean too.")
         if mean is None:
             mean = (low + high) / 2 if asked.threshold is None else asked.threshold
-        mean = arguments.number("mean", mean, low, high, f"within the bounds, {low:g} to {high:g}")
+        mean = arguments.number(
+            "mean", mean, low, high, f"within the bounds, {low:.15g} to {high:.15g}"
+        )
         each = Moments(
             squares=scaled**2,
             fourths=min(_KURTOSIS * scaled**4, scaled**2 / 4),

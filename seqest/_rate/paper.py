@@ -46,7 +46,8 @@ class PaperRule:
         # A limit outside the range is rejected already. Under a purely relative margin both limits
         # of k = 0 are 0, yet to stop there is a sure miss.
         outside = (limit <= 0) | (limit >= direct.top)
-        return np.where((k == 0) & (not self.margin.atol), 1.0, np.where(outside, 0.0, tail))
+        tail = np.where(outside, 0.0, np.nan_to_num(tail, nan=1.0))  # A NaN must reject nothing.
+        return np.where((k == 0) & (not self.margin.atol), 1.0, tail)
 
     def _unrejected(self, sizes: Floats, side: int) -> tuple[Floats, Floats]:
         """The totals whose tail is above the level: one range, around the tail's peak."""

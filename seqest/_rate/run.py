@@ -104,7 +104,7 @@ class Run(Inbox, Stateful):
         """Takes checked running totals since the start."""
         self._refuse_inverse()
         n, k = self.offered()
-        snapshots = self._snapshots.copy(k, n)
+        snapshots = self._snapshots.copy(k, n, running_totals)
         rises = [snapshots.advance(x, f"in row {row}") for row, x in enumerate(running_totals)]
         self._snapshots = snapshots
         self.add_totals([rise for rise in rises if rise])
@@ -277,7 +277,7 @@ class Run(Inbox, Stateful):
         return super().state() | {"rule": self.rule.state()}
 
     def restore(self, state: Any) -> None:
-        self._snapshots = Snapshots()
+        self._snapshots = Snapshots() if state["snapshots"] else _NO_SNAPSHOTS
         super().restore(state)
         n, k = self.used.n, self.used.k
         require(0 <= k <= self.family.direct.most(n), f"k={k} cannot go with n={n}")

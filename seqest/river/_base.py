@@ -32,7 +32,11 @@ class Fixed(Saveable, base.Base):
                 f"{name}={show(value)} cannot be set in mid-run, which would void the promise. "
                 f"For a fresh run, use clone({{{name!r}: {show(value)}}})."
             )
-        super().__setattr__(name, value)
+        # The caller may change a list or a dict later, and that must not change what is saved.
+        mutable = name in self._parameters() and hasattr(value, "__setitem__")
+        super().__setattr__(
+            name, copy.copy(value) if mutable and name not in self._outside else value
+        )
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False

@@ -8,8 +8,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from seqest import ABEstimator, BernoulliEstimator, from_dict
-from seqest.river import ABTest, ErrorRate
+from seqest import ABEstimator, BernoulliEstimator, MeanEstimator, from_dict
+from seqest.river import ABTest, ErrorRate, RateMonitor
 
 USERS = pd.DataFrame({"v": ["A"] * 10 + ["B"] * 30, "y": [1] * 5 + [0] * 32 + [1] * 3})
 SUMS, COUNTS = USERS.groupby("v").y.sum(), USERS.v.value_counts()
@@ -120,3 +120,54 @@ def test_decimal_parameters():
     assert from_dict(estimator.partial_fit(1).to_dict()).partial_fit(0).estimate_ == 0.5
     with pytest.raises(ValueError, match="atol="):
         BernoulliEstimator(atol=Decimal("NaN")).plan()
+
+
+def arrow_dictionary(values, **options):
+    return pa.chunked_array([pa.array(values).dictionary_encode(**options)])
+
+
+WITH_NULLS = {
+    "pyarrow": pa.array,
+    "pyarrow, chunked": lambda x: pa.chunked_array([x]),
+    "pyarrow dictionary": lambda x: pa.array(x).dictionary_encode(),
+    "pyarrow dictionary, chunked": arrow_dictionary,
+    "pyarrow dictionary with a null in it": lambda x: arrow_dictionary(x, null_encoding="encode"),
+    "pyarrow table": lambda x: pa.table({"v": arrow_dictionary(x)}),
+    "pandas": pd.Series,
+    "pandas objects": lambda x: pd.Series(x, dtype=object),
+    "pandas categorical": lambda x: pd.Series(x, dtype="category"),
+    "pandas nullable": lambda x: pd.Series(x, dtype=object).convert_dtypes(),
+    "pandas on pyarrow": lambda x: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(x))),
+    "pandas dictionary": lambda x: pd.Series(pd.arrays.ArrowExtensionArray(arrow_dictionary(x))),
+    "polars": pl.Series,
+    "polars categorical": lambda x: pl.Series(x).cast(pl.String).cast(pl.Categorical),
+    "polars objects": lambda x: pl.Series(x, dtype=pl.Object),
+    "polars frame": lambda x: pl.DataFrame({"v": x}),
+}
+
+
+@pytest.mark.parametrize("column", WITH_NULLS.values(), ids=WITH_NULLS)
+def test_a_null_is_refused_at_every_entry_point(column):
+    labels, numbers, three = column(["A", "B", None]), column([0, 1, None]), [1, 1, 1]
+    test, rate = ABEstimator(split="even"), BernoulliEstimator(atol=0.1)
+    for call in (
+        lambda: test.partial_fit(labels, three),
+        lambda: test.partial_fit("A", column([False, True, None])),
+        lambda: test.partial_fit_totals(labels, three, three),
+        lambda: test.partial_fit_totals("A", numbers, three),
+        lambda: rate.partial_fit(numbers),
+        lambda: rate.partial_fit_totals([0, 0, 0], numbers),
+        lambda: MeanEstimator().partial_fit(numbers),
+        lambda: ABTest(split="even").update_many(labels, three),
+        lambda: RateMonitor(atol=0.1).update_many(numbers),
+        lambda: RateMonitor(atol=0.1).update_totals(numbers, three),
+    ):
+        with pytest.raises(ValueError, match="at (position|row) 2 is not"):
+            call()
+
+
+@pytest.mark.parametrize("column", [np.asarray, list, pd.Series, pl.Series, pa.array])
+@pytest.mark.parametrize("kind", ["datetime64[ns]", "timedelta64[ns]"])
+def test_times_are_not_the_variants_0_and_1(column, kind):
+    with pytest.raises(ValueError, match=f"^X=np.{kind[:8]}.* is not a known variant"):
+        new_test((0, 1)).partial_fit(column(np.array([0, 1], dtype=kind)), [0, 1])

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 from seqest import ABEstimator, AssumptionWarning, BernoulliEstimator, PoissonEstimator, from_dict
+from seqest._rate.tally import Tally
 
 
 @pytest.mark.parametrize("cls", [BernoulliEstimator, PoissonEstimator])
@@ -99,3 +101,48 @@ def test_a_lagging_variants_snapshot_sent_again_is_no_empty_period():
     test.partial_fit_totals(["A", "B"], [800, 6], [4000, 20], cumulative=True)
     test.partial_fit_totals("B", [600, 800], [2000, 4000], cumulative=True)
     assert (test.estimate_, test.verdict_) == ({"B": 0}, {"B": "close"})
+
+
+def history(days, rng):
+    """Running totals for two variants, a row for each day and variant."""
+    users = rng.integers(150, 250, (days, 2))
+    return ["A", "B"] * days, rng.binomial(users, 0.1).cumsum(0).ravel(), users.cumsum(0).ravel()
+
+
+def feeders(rng, days):
+    variants, totals, sizes = history(days, rng)
+    return [
+        (BernoulliEstimator(atol=0.002, method="anytime"), (totals[::2], sizes[::2])),
+        (ABEstimator(atol=0.002, split="even"), (variants, totals, sizes)),
+        (ABEstimator(atol=0.002, method="paper"), (variants, totals, sizes)),
+    ]
+
+
+def test_an_interrupted_call_is_completed_by_sending_it_again(rng, monkeypatch):
+    add_batch = Tally.add_batch
+
+    def interrupted(tally, *batch):
+        add_batch(tally, *batch)
+        if tally.batches == 40:
+            raise KeyboardInterrupt
+
+    for estimator, columns in feeders(rng, 300):
+        whole = clone(estimator).partial_fit_totals(*columns, cumulative=True)
+        estimator.partial_fit_totals(*(x[:10] for x in columns), cumulative=True)
+        before = estimator.to_dict()
+        with monkeypatch.context() as patch:
+            patch.setattr(Tally, "add_batch", interrupted)
+            with pytest.raises(KeyboardInterrupt):
+                estimator.partial_fit_totals(*columns, cumulative=True)
+        assert estimator.to_dict() == before
+        assert estimator.partial_fit_totals(*columns, cumulative=True).result() == whole.result()
+
+
+@pytest.mark.slow
+def test_a_history_that_outgrows_the_memory_can_be_sent_again(rng):
+    for estimator, columns in feeders(rng, 1100):
+        whole = clone(estimator).partial_fit_totals(*columns, cumulative=True)
+        estimator.partial_fit_totals(*(x[:-20] for x in columns), cumulative=True)
+        assert estimator.partial_fit_totals(*columns, cumulative=True).result() == whole.result()
+        with pytest.raises(ValueError, match="Only the latest 1,000 snapshots are remembered"):
+            estimator.partial_fit_totals(*(x[:2] for x in columns), cumulative=True)

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from seqest._ab.joint.misses import Misses
 from seqest._ab.joint.noise import Noise
 from seqest._ab.joint.search import last_true, lower_until
@@ -101,11 +103,9 @@ def _level(question: Question, large: float, small: float) -> Level | None:
     # The first two cases set the threshold, and the third may call for a longer step.
     likely = lowered(nominal, lambda sd: misses(sd).either(step), left)
     unlikely = likely and lowered(likely / step, halved, left - _WILD * delta)
-    threshold = min(
-        likely**2 - noise.bias(unlikely, _WILD * delta),
-        noise.least(unlikely, written_off) * _STRICTLY,
-    )
-    if threshold <= 0 or (rare := _out_of_reach(noise, threshold, _EARLY * delta)) == math.inf:
+    unbiased = likely**2 - noise.bias(unlikely, _WILD * delta)
+    threshold = float(np.minimum(unbiased, noise.least(unlikely, written_off) * _STRICTLY))
+    if not threshold > 0 or (rare := _out_of_reach(noise, threshold, _EARLY * delta)) == math.inf:
         return None
     step = lowered(step, lambda x: misses(rare).shrunk(x).either(1.0), left - written_off)
     unlikely = min(unlikely, _out_of_reach(noise, threshold, written_off))

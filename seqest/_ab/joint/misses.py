@@ -63,7 +63,8 @@ class Misses:
         ramp = (end - start) * past + _excess(end) - _excess(start)
         only_second = special.ndtr(-second_bar) - past + ramp / (never - sure)
         added = (2 * float((only_second @ masses).max()) + beyond) * _ROUNDING
-        return self.first() + max(added, later._alone(batches=2, scale=float(scales[-1, 0])))
+        far = later._alone(batches=2, scale=float(scales[-1, 0]))
+        return self.first() + float(np.maximum(added, far))  # Unlike `max`, this keeps a NaN.
 
     def shrunk(self, step: float) -> "Misses":
         """The same comparison at later sizes, whose `shrinkage` is at most `step`."""

@@ -55,7 +55,7 @@ class Looks(Stateful):
             wait = shortfall(self.question, sizes) if sizes.min() > 0 else _MOST_WAIT
             self._wait(total, wait if wait > 1 else _MOST_WAIT)
             return None
-        if (excess := self._excess(sizes, level)) > 1:
+        if not (excess := self._excess(sizes, level)) <= 1:
             self._wait(total, excess)  # Half the growth needed, since the level rises meanwhile.
             return None
         self.count, self.last = self.count + 1, np.array(sizes)
@@ -68,13 +68,14 @@ class Looks(Stateful):
             return 0.0
         previous = level_at(self.question, self.last)
         assert previous is not None
-        allowed = min(
+        limits = (
             previous.step,
             level.sure / previous.unlikely,
             level.unlikely / previous.rare,
             level.rare / previous.remote(self.count),
         )
-        return self.question.shrinkage(self.last, sizes) / allowed if allowed else math.inf
+        allowed = float(np.min(limits))
+        return self.question.shrinkage(self.last, sizes) / allowed if allowed > 0 else math.inf
 
     def _wait(self, total: float, growth: float) -> None:
         self.due = total * min(max(growth, _LEAST_WAIT), _MOST_WAIT)

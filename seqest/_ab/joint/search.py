@@ -27,10 +27,10 @@ def lower_until(excess: Callable[[float], float], start: float, slope: float) ->
     `excess` is costly, and rises against ln x at about `slope`. This is the secant method.
     """
     x, over = start, excess(start)
-    while over > 0:
+    while not over <= 0:
         fall = (over + _SLACK) / slope
         x, before = x * math.exp(-fall), over
-        if x < start / _DEEPEST:
+        if not x >= start / _DEEPEST:  # An excess of NaN ends here too.
             return 0.0
         over = excess(x)
         slope = max((before - over) / fall, slope / 2)

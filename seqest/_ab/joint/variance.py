@@ -69,4 +69,4 @@ class Question:
         # A quotient of two weighted sums is largest when the floor holds up one side or the other.
         control_leads = (new[0] + FLOOR * new[1:]) / (old[0] + FLOOR * old[1:])
         other_leads = (FLOOR * new[0] + new[1:]) / (FLOOR * old[0] + old[1:])
-        return float(max(control_leads.max(), other_leads.max()) ** 0.5)
+        return float(np.maximum(control_leads, other_leads).max() ** 0.5)

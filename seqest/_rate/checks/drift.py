@@ -12,7 +12,6 @@ from seqest._core.families import Family
 # A mark is the samples and their total at some place in the stream. These are at recent ends of
 # blocks, where a shift in the rate is looked for.
 _MARKS = 10
-_NO_MARKS = np.zeros(0)  # Marks are replaced, never changed, so fresh runs can share these.
 _MARK_SPACING = 1.15  # So the marks reach back over three quarters of the run, or more.
 _MIN_BLOCK = 48  # Single events. A shorter block says little, and ending one takes time.
 _BLOCK_SHARE = 0.1  # Blocks grow with the run, so their number grows only with its logarithm.
@@ -39,7 +38,7 @@ class Blocks:
     tested: float = 0
     due: float = _MIN_BLOCK
     """Where the block of single events now open ends."""
-    marks: Floats = field(default_factory=lambda: _NO_MARKS)
+    marks: Floats = field(default_factory=lambda: np.zeros(0))
     """n and k, in turn, at some recent ends of blocks."""
 
     def ends_block(self, n: float) -> bool:
