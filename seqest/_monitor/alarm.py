@@ -1,5 +1,6 @@
 """What an alarm says, and what every detector offers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
@@ -7,8 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqest._monitor.marks import Exposure, plain
+from seqest._monitor.times import Time
 
 Direction = Literal["up", "down", "both"]
+
+
+def watches(direction: Direction, up: bool) -> bool:
+    """Whether a rise, or else a fall, raises an alarm."""
+    return direction != ("down" if up else "up")
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,10 @@ class Alarm:
     rate : float
         The rate from `start` to `event`. It tends to overstate the change, since that stretch
         was picked for standing out.
+    time, start_time : datetime, date, number or None
+        The times `t` that came with `event` and with `start`, if any did.
 
+    For a `ValueMonitor`, `reference` and `rate` are the typical values before and since `start`.
     An alarm from a monitor that was saved in format 1 has None for what that format did not keep.
     """
 
@@ -38,14 +48,17 @@ class Alarm:
     start: float | None
     reference: float | None
     rate: float | None
+    time: Time | None = None
+    start_time: Time | None = None
 
     def __repr__(self) -> str:
         def short(value: float | None) -> float | None:
             return None if value is None else float(f"{value:.4g}")
 
+        times = "" if self.time is None else f", time={self.time}, start_time={self.start_time}"
         return (
             f"Alarm(event={self.event}, direction={self.direction!r}, start={self.start}, "
-            f"reference={short(self.reference)}, rate={short(self.rate)})"
+            f"reference={short(self.reference)}, rate={short(self.rate)}{times})"
         )
 
     @classmethod
@@ -57,6 +70,12 @@ class Alarm:
         start = plain(before + 1 if whole else before)
         rate = total / float(event - before)
         return cls(plain(event), "up" if up else "down", start, reference, rate)
+
+
+def events_before(alarm: Alarm) -> float | None:
+    """The events before an alarm's stretch. Only whole events are counted from 1."""
+    whole = isinstance(alarm.start, int) and isinstance(alarm.event, int)
+    return None if alarm.start is None else alarm.start - whole
 
 
 class Reference(NamedTuple):
@@ -71,19 +90,15 @@ Reference.__module__ = "seqest"  # Pickles name the public path, so that private
 
 
 class Detector(Protocol):
-    """Watches a stream of checked events and totals, in any mixture."""
+    """Watches a stream of checked events."""
 
     @property
     def alarm(self) -> Alarm | None:
-        """The latest alarm, if there has been one. Each alarm is a new object."""
+        """The latest alarm, without its times. Each is a new object, and need not be saved."""
 
     @property
     def warning(self) -> bool:
         """Whether the evidence is well on the way to an alarm. It carries no guarantee."""
-
-    @property
-    def in_alarm(self) -> bool:
-        """Whether the rate has passed a limit, and the data have not yet shown it to be back."""
 
     @property
     def reference(self) -> float | None:
@@ -97,17 +112,20 @@ class Detector(Protocol):
     def n_events(self) -> float:
         """The events so far: an int, unless their exposure is fractional."""
 
-    def add(self, x: int) -> bool:
+    def starts(self) -> Iterable[float]:
+        """Where a later alarm's stretch could start, as the numbers of events before it.
+
+        The monitor keeps the times of these events, and forgets the rest.
+        """
+
+    def add(self, x: Any) -> bool:
         """Takes one event, and returns whether it raised an alarm."""
 
     def add_many(self, values: NDArray[Any]) -> int:
         """Takes events up to and including the first alarm, and returns how many it took.
 
-        They must be bools or ints. The batch ended in an alarm if `alarm` is a new object.
+        The batch ended in an alarm if `alarm` is a new object.
         """
-
-    def add_total(self, total: int, n: float) -> bool:
-        """Takes the total of n events, and returns whether it raised an alarm."""
 
     def state(self) -> dict[str, Any]:
         """The detector, without its arguments, as plain data."""

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seqest._core.families import Family
 from seqest._monitor.alarm import Direction
 from seqest._monitor.marks import Mark
 
@@ -69,16 +70,16 @@ def inverse_potential(value: float) -> float:
 
 
 def charts_for(
-    limit: float, false_alarm_rate: float, direction: Direction, bernoulli: bool
+    limit: float, false_alarm_rate: float, direction: Direction, family: Family
 ) -> tuple[list[Chart], list[Chart]]:
     """The quick charts and the slow ones, which share false_alarm_rate equally."""
-    deviation = math.sqrt(limit * (1 - limit) if bernoulli else limit)
+    deviation = math.sqrt(family.variance(limit))
     shrink = min(_OBVIOUS / deviation / _CHANGES[0], 1)
     changes = []
     for sign in {"up": (1,), "down": (-1,), "both": (1, -1)}[direction]:
         for rank, change in enumerate(_CHANGES):
             size = sign * shrink * change
-            divergence = _divergence(limit, size, bernoulli)
+            divergence = _divergence(limit, size, family)
             # A change that takes longer to show than a false alarm does is not worth a chart.
             if rank == 0 or divergence >= false_alarm_rate:
                 changes.append((rank, size, divergence))
@@ -98,9 +99,9 @@ def charts_for(
     return quick, slow
 
 
-def _divergence(limit: float, size: float, bernoulli: bool) -> float:
+def _divergence(limit: float, size: float, family: Family) -> float:
     """How far one event at the limit lowers the log-likelihood ratio of a change, on average."""
-    if not bernoulli:
+    if not family.binary:
         return limit * potential(size)
     if limit > 1 / 2:  # Swapping the outcomes changes nothing, and avoids cancellation.
         limit, size = 1 - limit, -size
@@ -121,7 +122,7 @@ def advance(charts: list[Chart], start: Mark, end: Mark) -> bool:
     return crossed
 
 
-class Walk:
+class Heights:
     """The heights that `advance` would give the charts at each of a series of stops.
 
     Stop i comes `sizes[i]` events after `start`, with a total of `sums[i]` since then. Stop 0 is

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seqest._core.families import Family
 from seqest._monitor.marks import Exposure, Mark
 
 # Below this relative gap, three terms of a series are more accurate than a difference of logs.
@@ -22,18 +23,18 @@ _STIRLING_FROM = 100
 _ALMOST_ALL = math.nextafter(-1, 0)
 
 
-def log_ratio(first: Mark, second: Mark, bernoulli: bool) -> float:
+def log_ratio(first: Mark, second: Mark, family: Family) -> float:
     """The log-likelihood ratio of a rate for each stretch against one rate for both."""
     (a, x), (b, y) = first, second
     n, total = a + b, x + y
     ratio = _deviance(x * n, a * total) + _deviance(y * n, b * total)
-    if bernoulli:
+    if family.binary:
         ratio += _deviance((a - x) * n, a * (n - total)) + _deviance((b - y) * n, b * (n - total))
     return ratio / n
 
 
 def rough_log_ratios(
-    sizes: NDArray[Any], rate: NDArray[Any], gap: NDArray[Any], bernoulli: bool
+    sizes: NDArray[Any], rate: NDArray[Any], gap: NDArray[Any], family: Family
 ) -> NDArray[Any]:
     """`log_ratio` for many pairs of stretches at once, in floating point.
 
@@ -41,14 +42,14 @@ def rough_log_ratios(
     the second one's total is above what that rate would give.
     """
     expected, gaps = sizes * rate, np.array((-gap, gap))
-    if bernoulli:
+    if family.binary:
         expected, gaps = np.concatenate((expected, sizes - expected)), np.concatenate((gaps, -gaps))
     terms = (expected + gaps) * np.log1p(np.maximum(gaps / expected, _ALMOST_ALL))
     ratios: NDArray[Any] = terms.sum(axis=0)
     return ratios
 
 
-def log_tail(high: Mark, low: Mark, ratio: float, bernoulli: bool) -> float:
+def log_tail(high: Mark, low: Mark, ratio: float, family: Family) -> float:
     """A bound on the log of the chance that the stretch with the higher rate has so high a total.
 
     `ratio` is their `log_ratio`. Each term of the tail is a smaller fraction of the one before, so
@@ -56,7 +57,7 @@ def log_tail(high: Mark, low: Mark, ratio: float, bernoulli: bool) -> float:
     """
     (a, x), (b, y) = high, low
     first_term = _remainder(x + y) - _remainder(x) - _remainder(y) - ratio
-    if bernoulli:
+    if family.binary:
         first_term += _remainder(a) + _remainder(b) + _remainder(a + b - x - y)
         first_term -= _remainder(a + b) + _remainder(a - x) + _remainder(b - y)
         above, below = (a - x) * y, (x + 1) * (b - y + 1)

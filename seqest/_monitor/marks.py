@@ -11,7 +11,7 @@ Mark = tuple[Exposure, int]
 
 def exact(n: float | str | Fraction) -> Exposure:
     """The same number as an int if it is whole, and otherwise as a fraction."""
-    value = Fraction(n)
+    value = n if type(n) is int else Fraction(n)
     return value.numerator if value.denominator == 1 else value
 
 
@@ -20,10 +20,15 @@ def plain(n: Exposure) -> float:
     return n.numerator if n.denominator == 1 else float(n)
 
 
+def save_exposure(n: Exposure) -> int | str:
+    """A number of events as plain data, which `exact` reads."""
+    return n.numerator if n.denominator == 1 else str(n)
+
+
 def save_mark(mark: Mark) -> list[Any]:
     """A mark as plain data."""
     n, total = mark
-    return [n.numerator if n.denominator == 1 else str(n), total]
+    return [save_exposure(n), total]
 
 
 def load_mark(saved: list[Any]) -> Mark:

@@ -1,222 +1,208 @@
-"""A detector that raises alarms, beside rounds of estimates that it does not wait for."""
+"""A detector, with all that surrounds it: the log of alarms, times, callbacks and the lock."""
 
+import inspect
 import threading
 from collections import deque
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Any, Generic, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
-from seqest._core import arguments
-from seqest._core.families import Family
+from seqest._core.arguments import show
 from seqest._core.locks import locked, released
-from seqest._core.result import Result
-from seqest._core.snapshots import Batch
-from seqest._monitor.alarm import Alarm, Detector, Direction
-from seqest._monitor.change import ChangeDetector
-from seqest._monitor.limit import LimitDetector
-from seqest._monitor.rounds import BACKLOG, Rounds
-from seqest._rate.design import Design
-from seqest._rate.run import Run
+from seqest._monitor.alarm import Alarm, Detector, events_before
+from seqest._monitor.summary import Summary
+from seqest._monitor.times import Time, Timeline, check_same_kind, load_time, read_time, save_time
 
+D = TypeVar("D", bound=Detector, covariant=True)
 
-@dataclass(frozen=True, kw_only=True)
-class AlarmSettings:
-    """What the user asked of a monitor's alarms, checked."""
-
-    binary: bool
-    limit: float | None
-    false_alarm_rate: float
-    direction: Direction
-    repeat: bool
-    history: int
-
-    @classmethod
-    def check(
-        cls,
-        family: Family,
-        *,
-        limit: object,
-        false_alarm_rate: object,
-        direction: Any,
-        repeat: object,
-        history: object,
-    ) -> "AlarmSettings":
-        """Settings from the user's arguments."""
-        if limit is not None:
-            share = "above 0 and below 1 (write 0.1 for 10%)"
-            most, allowed = (1 - 1e-12, share) if family.binary else (1e30, "a positive mean count")
-            limit = arguments.number("limit", limit, 1e-30, most, allowed)
-        allowed = "from 1e-30 to 0.5 (write 1e-6 for one in a million events)"
-        rate = arguments.number("false_alarm_rate", false_alarm_rate, 1e-30, 0.5, allowed)
-        arguments.choice("direction", direction, ("up", "down", "both"))
-        if not arguments.flag("repeat", repeat) and limit is None:
-            raise ValueError(
-                "repeat=False needs a limit. Without one, each change raises a single alarm "
-                "anyway, so leave repeat out."
-            )
-        return cls(
-            binary=family.binary,
-            limit=limit,
-            false_alarm_rate=rate,
-            direction=direction,
-            repeat=bool(repeat),
-            history=arguments.whole("history", history, 1),
-        )
-
-    def detector(self, n_events: float = 0) -> Detector:
-        """A fresh detector, for a stream that has had this many events."""
-        rate, direction = self.false_alarm_rate, self.direction
-        if self.limit is None:
-            return ChangeDetector(
-                rate, direction, bernoulli=self.binary, n_events=n_events, history=self.history
-            )
-        return LimitDetector(
-            self.limit,
-            rate,
-            direction,
-            bernoulli=self.binary,
-            repeat=self.repeat,
-            n_events=n_events,
-        )
+_BACKLOG = 128  # Single events reach the summary in batches of this many. More would take memory.
+_FROM_ASYNCIO = (
+    "A monitor awaits nothing, so it would never run. Pass a plain function, which may start it "
+    "with asyncio.create_task."
+)
 
 
 class Listener(Protocol):
-    """Holds the user's callbacks. `on_alarm` is called with the listener itself."""
+    """Holds the user's callback, which is called with the listener itself."""
 
-    on_round: Callable[[Result], object] | None
     on_alarm: Callable[[Any], object] | None
 
 
-class Monitor:
-    """Feeds both, and calls back at the very event that ends a round or raises an alarm.
+def check_callback(name: str, callback: object) -> None:
+    """Refuses what would do nothing, or fail, when it is called with one argument."""
+    if callback is None:
+        return
+    if not callable(callback):
+        raise ValueError(f"{name}={show(callback)} must be a function, or None.")
+    for function in (callback, type(callback).__call__):
+        if inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function):
+            raise ValueError(f"{name}={show(callback)} is a coroutine function. {_FROM_ASYNCIO}")
+        if inspect.isgeneratorfunction(function):
+            raise ValueError(
+                f"{name}={show(callback)} is a generator function, so calling it would run none of "
+                "it. Pass a plain function."
+            )
+    try:
+        signature = inspect.signature(callback, follow_wrapped=False)
+    except (TypeError, ValueError):  # Some built-in functions do not show theirs.
+        return
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise ValueError(
+            f"{name}={show(callback)} takes {signature}, but it must take one argument."
+        ) from None
+
+
+class Monitor(Generic[D]):
+    """Feeds a detector, and calls back at the very event that raises an alarm.
 
     While a callback runs, other threads may read the monitor but must wait to feed it. So the
     callback sees the monitor as it was at that event.
     """
 
-    def __init__(self, design: Design, settings: AlarmSettings) -> None:
-        self.design, self.settings = design, settings
-        self.lock = threading.RLock()
+    def __init__(self, detector: D, history: int) -> None:
+        self.detector, self.lock = detector, threading.RLock()
         self._caller: int | None = None  # The thread that is in a callback, if one is.
         self._called_back = threading.Condition(self.lock)
-        self.detector = settings.detector()
-        self._rounds = Rounds(design, settings.history)
-        self.log: deque[Alarm] = deque(maxlen=settings.history)
+        self.log: deque[Alarm] = deque(maxlen=history)
         self.n_alarms = 0
         self.alarmed = False
         """Whether the latest update raised an alarm."""
+        self.timeline = Timeline()
+        self._summary = Summary()
+        self._backlog: Any = []  # The latest single events, which only the detector has taken.
 
-    @locked
-    def under(self, settings: AlarmSettings) -> "Monitor":
-        """A copy with the same past. If its alarms are to differ, its detector starts afresh."""
-        twin, state = Monitor(self.design, settings), self.state()
-        if settings != replace(self.settings, history=settings.history):
-            fresh = settings.detector(self.detector.n_events)
-            state |= {"detector": fresh.state(), "alarmed": False}
-        twin.restore(state)
-        return twin
-
-    def add(self, x: int, listener: Listener) -> None:
+    def add(self, x: float, listener: Listener, time: Time | None = None) -> None:
         """Takes one checked event."""
         lock = self.lock
         lock.acquire()  # A `with` block would add a tenth to the cost of an event.
         try:
-            if self._caller:
-                self._wait_for_callback()
+            if self._caller or time is not None:
+                self._prepare(time)
             self.alarmed = alarmed = self.detector.add(x)
-            if listener.on_round is None:
-                backlog = self._rounds.backlog
-                backlog.append(x)
-                if len(backlog) >= BACKLOG:
-                    self._rounds.take_backlog()
-                if alarmed:
-                    self._report(listener, ended=False)
-            else:
-                rounds = self.rounds()
-                self._report(listener, ended=rounds.run.add(x) and rounds.end_if_done())
+            backlog = self._backlog
+            backlog.append(x)
+            if len(backlog) >= _BACKLOG:
+                self._take_backlog()
+            if alarmed:
+                self._log_alarm(time)
+                self._call_back(listener.on_alarm, listener)
         finally:
             lock.release()
 
-    @locked
-    def add_many(self, values: NDArray[Any], listener: Listener) -> None:
-        """Takes checked events, with the alarms and the rounds that `add` would give."""
+    def _prepare(self, time: Time | None) -> None:
+        """Waits for this thread's turn, and notes the time of the next event."""
         self._wait_for_callback()
-        detector, rounds, alarms_before = self.detector, self._rounds, self.n_alarms
-        while len(values):
-            rounds.take_backlog()
-            ahead = values[: self.rounds().safe_to_take(values)] if listener.on_round else values
-            last_alarm, last_count = detector.alarm, rounds.count
-            taken = detector.add_many(ahead)
-            rounds.add_many(values[:taken])
-            values, self.alarmed = values[taken:], detector.alarm is not last_alarm
-            self._report(listener, ended=rounds.count > last_count)
-        self.alarmed = self.n_alarms > alarms_before
+        if time is not None:
+            check_same_kind(time, self.timeline.latest)
+            self.timeline.note(self.detector.n_events, time, self.detector.starts)
 
     @locked
-    def add_totals(self, batches: list[Batch], listener: Listener) -> None:
-        """Takes checked totals."""
-        self._wait_for_callback()
-        alarms_before = self.n_alarms
-        for batch in batches:
-            rounds = self.rounds()
-            rounds.run.add_totals([batch])
-            self.alarmed = self.detector.add_total(*batch)
-            self._report(listener, ended=rounds.end_if_done())
+    def add_many(
+        self, values: NDArray[Any], listener: Listener, times: NDArray[Any] | None = None
+    ) -> None:
+        """Takes checked events, with the alarms that `add` would give."""
+        self._prepare_many(times)
+        taken, alarms_before = 0, self.n_alarms
+        while taken < len(values):
+            self._take_backlog()  # A callback may have fed the monitor.
+            taken += self._add_some(
+                values[taken:], listener, None if times is None else times[taken:]
+            )
         self.alarmed = self.n_alarms > alarms_before
 
-    def _report(self, listener: Listener, *, ended: bool) -> None:
-        alarm = self.detector.alarm if self.alarmed else None
+    def _prepare_many(self, times: NDArray[Any] | None) -> None:
+        self._wait_for_callback()
+        if times is not None and len(times):
+            check_same_kind(read_time(times[0]), self.timeline.latest)
+
+    def _add_some(self, values: NDArray[Any], listener: Any, times: NDArray[Any] | None) -> int:
+        """Takes events up to the first that calls back. Returns how many it took."""
+        taken = self._detect(values, times)
+        if self.alarmed:
+            self._call_back(listener.on_alarm, listener)
+        return taken
+
+    def _detect(self, values: NDArray[Any], times: NDArray[Any] | None) -> int:
+        """Takes events up to the first alarm, and logs it. Returns how many it took."""
+        detector, latest = self.detector, self.detector.alarm
+        place = 0 if times is None else detector.n_events
+        taken = detector.add_many(values)
+        self._summary.add_many(values[:taken])
+        alarm = None if detector.alarm is latest else detector.alarm
+        self.alarmed = alarm is not None
+        if times is not None:
+            starts = [*detector.starts(), (events_before(alarm) or 0) if alarm else place]
+            self.timeline.note_many(place, times[:taken], starts)
         if alarm:
-            self.log.append(alarm)
-            self.n_alarms += 1
-            if self.settings.limit is None:  # A round should estimate one rate, not two.
-                self._rounds.interrupt()
-        try:
-            if ended and listener.on_round:
-                self._call_back(listener.on_round, self._rounds.latest())
-        finally:  # An incident may have only this one alarm, so a failed round must not lose it.
-            if alarm and listener.on_alarm:
-                self._call_back(listener.on_alarm, listener)
+            self._log_alarm(None if times is None else self.timeline.latest)
+        return taken
 
-    def _call_back(self, callback: Callable[[Any], object], argument: object) -> None:
+    def _take_backlog(self) -> None:
+        if self._backlog:
+            self._summary.add_many(np.array(self._backlog, dtype=float))
+            self._backlog.clear()
+
+    def _log_alarm(self, time: Time | None) -> None:
+        alarm = self.detector.alarm
+        assert alarm
+        if self.timeline.latest is not None:
+            alarm = replace(alarm, time=time, start_time=self.timeline.at(events_before(alarm)))
+        self.log.append(alarm)
+        self.n_alarms += 1
+
+    def _call_back(self, callback: Callable[[Any], object] | None, argument: object) -> None:
+        if callback is None:
+            return
         outer_caller, alarmed = self._caller, self.alarmed  # A callback may feed the monitor.
         self._caller = threading.get_ident()
         try:
             with released(self.lock):
-                callback(argument)
+                result = callback(argument)
         finally:
             self._caller, self.alarmed = outer_caller, alarmed or self.alarmed
             self._called_back.notify_all()
+        if inspect.iscoroutine(result):  # As from a lambda, which `check_callback` cannot see into.
+            result.close()
+            raise ValueError(f"The callback {show(callback)} returned a coroutine. {_FROM_ASYNCIO}")
 
     def _wait_for_callback(self) -> None:
-        self._called_back.wait_for(lambda: self._caller in (None, threading.get_ident()))
+        if self._caller:
+            self._called_back.wait_for(lambda: self._caller in (None, threading.get_ident()))
 
-    @property
-    def reader(self) -> Run:
-        """A run that checks values for this monitor."""
-        return self._rounds.run
-
-    def rounds(self) -> Rounds:
-        """The rounds, up to date. Hold the lock while using them."""
-        self._rounds.catch_up()
-        return self._rounds
+    def summary(self) -> Summary:
+        """The summary, up to date. Hold the lock while using it."""
+        self._take_backlog()
+        return self._summary
 
     @locked
     def state(self) -> dict[str, Any]:
-        """The monitor, without its design and settings, as plain data."""
+        """The monitor, without its arguments, as plain data."""
         return {
-            "rounds": self._rounds.state(),
             "detector": self.detector.state(),
-            "log": [asdict(alarm) for alarm in self.log],
+            "log": [_save_alarm(alarm) for alarm in self.log],
             "n_alarms": self.n_alarms,
             "alarmed": self.alarmed,
+            "summary": self.summary().state(),
+            "times": self.timeline.state(self.detector.starts),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         """The reverse of `state`."""
-        self._rounds.restore(state["rounds"])
-        self.log.extend(Alarm(**alarm) for alarm in state["log"])
-        self.n_alarms, self.alarmed = state["n_alarms"], state["alarmed"]
         self.detector.restore(state["detector"])
+        self.log.extend(_load_alarm(alarm) for alarm in state["log"])
+        self.n_alarms, self.alarmed = state["n_alarms"], state["alarmed"]
+        self._summary.restore(state["summary"])
+        self.timeline.restore(state["times"])
+
+
+def _save_alarm(alarm: Alarm) -> dict[str, Any]:
+    return vars(alarm) | {"time": save_time(alarm.time), "start_time": save_time(alarm.start_time)}
+
+
+def _load_alarm(saved: dict[str, Any]) -> Alarm:
+    return Alarm(**saved | {name: load_time(saved.get(name)) for name in ("time", "start_time")})

@@ -1,5 +1,6 @@
 """Round after round of estimates on one stream."""
 
+import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,13 +15,16 @@ from seqest._core.saving.fields import from_plain, to_plain
 from seqest._rate.design import Design
 from seqest._rate.run import Run
 
-BACKLOG = 1 << 15
-"""While no one waits for rounds, single events are taken in batches of this many."""
 _LONGEST_KEPT = 1 << 15  # A longer round repays the cost of its result, so its events are not kept.
 _FIRST_REACH = 4096  # Events in which a stop is sought first. Most rounds are shorter.
 # Each batch searches the kept events again. Past this many times its length, a run is quicker.
 _MOST_SEARCHED_AGAIN = 128
 _NO_EVENTS: NDArray[Any] = np.zeros(0, dtype=bool)
+# A run's note ends by advising an argument that a monitor does not take.
+_ADVICE = re.compile(r"Set min_samples .*")
+_OWN_ADVICE = "A smaller atol or rtol gives longer rounds, which allow that check."
+
+_Entry = Result | Callable[[Design], Result]  # A round's result, or the way to work it out.
 
 
 class Rounds:
@@ -32,19 +36,31 @@ class Rounds:
     """
 
     def __init__(self, design: Design, history: int) -> None:
-        self.design = design
-        self.run = Run(design, quiet=True)
-        self.backlog: bytearray | list[int] = bytearray() if design.family.binary else []
-        """The latest single events. Call `catch_up` before reading anything."""
-        self._kept = _NO_EVENTS  # All this round's events before those, while `run` has none.
+        self._begin(design)
+        self._kept = _NO_EVENTS  # All this round's events, while `run` has none.
         self.count = 0
         self._start: float = 0  # The events before this round.
-        self._finished: deque[Result | Callable[[], Result]] = deque(maxlen=history)
-        self._interrupted: deque[Result | Callable[[], Result]] = deque(maxlen=history)
+        self._finished: deque[_Entry] = deque(maxlen=history)
+        self._interrupted: deque[_Entry] = deque(maxlen=history)
+
+    def _begin(self, design: Design) -> None:
+        # River's trees charge a detector for all that it refers to, except through a function. A
+        # run leads to its design, which is large, and which all the monitors share.
+        run = Run(design, quiet=True)
+        self._get_run: Callable[[], Run] = lambda: run
+
+    @property
+    def run(self) -> Run:
+        """The round in progress. Call `catch_up` before reading it."""
+        return self._get_run()
+
+    @property
+    def design(self) -> Design:
+        """What every round follows."""
+        return self._get_run().design
 
     def catch_up(self) -> None:
         """Brings `run` up to the latest event."""
-        self.take_backlog()
         if len(self._kept):
             self.run.add_batch(self._take_kept())
 
@@ -53,14 +69,8 @@ class Rounds:
         events, self._kept = self._kept, _NO_EVENTS
         return self.run.read_batch(events, "X")
 
-    def take_backlog(self) -> None:
-        """Finds the rounds that end within the backlog."""
-        if self.backlog:
-            events, self.backlog = self.backlog, type(self.backlog)()
-            self.add_many(self.run.read_batch(_as_array(events), "X"))
-
     def add_many(self, values: NDArray[Any]) -> None:
-        """Takes checked events. The backlog must be empty."""
+        """Takes checked events."""
         if len(self._kept) > _MOST_SEARCHED_AGAIN * len(values):
             self.run.add_batch(self._take_kept())
         elif len(self._kept):
@@ -121,31 +131,37 @@ class Rounds:
 
     def interrupt(self) -> None:
         """Starts a new round without waiting for this one to be done."""
-        self.take_backlog()
         if len(self._kept) or self.run.n:
             self._close(self._interrupted)
 
-    def _close(self, results: deque[Result | Callable[[], Result]]) -> None:
+    def _close(self, results: deque[_Entry]) -> None:
         end = self._start + (len(self._kept) or self.run.n)
         self._start = end if end % 1 else int(end)
         if len(self._kept):
-            results.append(partial(_replayed, self.design, self._kept, self._start))
+            packed = np.packbits(self._kept) if self.design.family.binary else self._kept
+            results.append(partial(_replayed, packed, len(self._kept), self._start))
             self._kept = _NO_EVENTS
         else:
-            results.append(partial(_ended, self.run, self._start))
-            self.run = Run(self.design, quiet=True)
+            run, end = self.run, self._start
+            results.append(lambda _: _ended(run, end))
+            self._begin(self.design)
 
     def latest(self) -> Result:
         """The last round that finished."""
-        return _worked_out(self._finished, -1)
+        return self._worked_out(self._finished, -1)
 
     def finished(self) -> list[Result]:
         """The latest rounds that finished."""
-        return [_worked_out(self._finished, i) for i in range(len(self._finished))]
+        return [self._worked_out(self._finished, i) for i in range(len(self._finished))]
 
     def interrupted(self) -> list[Result]:
         """The latest rounds that were cut short."""
-        return [_worked_out(self._interrupted, i) for i in range(len(self._interrupted))]
+        return [self._worked_out(self._interrupted, i) for i in range(len(self._interrupted))]
+
+    def _worked_out(self, entries: deque[_Entry], i: int) -> Result:
+        entry = entries[i]
+        entries[i] = result = entry if isinstance(entry, Result) else entry(self.design)
+        return result
 
     def state(self) -> dict[str, Any]:
         """The rounds, without their design, as plain data."""
@@ -166,13 +182,6 @@ class Rounds:
         self._interrupted.extend(from_plain(list[Result], state["interrupted"]))
 
 
-def _as_array(events: bytearray | list[int]) -> NDArray[Any]:
-    if isinstance(events, bytearray):
-        return np.frombuffer(events, dtype=bool)
-    # Left to itself, NumPy would turn a list with an int of 64 bits into floats.
-    return np.array(events, dtype=np.int64 if max(events) < 2**63 else object)
-
-
 def _sum_type(values: NDArray[Any]) -> type:
     return object if values.dtype == object else np.int64
 
@@ -182,7 +191,8 @@ def _compact(events: NDArray[Any]) -> NDArray[Any]:
     return events.astype(bool if events.dtype == bool else np.min_scalar_type(events.max()))
 
 
-def _replayed(design: Design, events: NDArray[Any], end: float) -> Result:
+def _replayed(packed: NDArray[Any], size: int, end: float, design: Design) -> Result:
+    events = np.unpackbits(packed, count=size) if design.family.binary else packed
     run = Run(design, quiet=True)
     run.add_batch(run.read_batch(events, "X"))
     return _ended(run, end)
@@ -190,10 +200,6 @@ def _replayed(design: Design, events: NDArray[Any], end: float) -> Result:
 
 def _ended(run: Run, end: float) -> Result:
     """A round's `n_samples_seen` is the event at which it ended."""
-    return replace(run.result(), n_samples_seen=end)
-
-
-def _worked_out(kept: deque[Result | Callable[[], Result]], i: int) -> Result:
-    entry = kept[i]
-    kept[i] = result = entry if isinstance(entry, Result) else entry()
-    return result
+    result = run.result()
+    notes = tuple(_ADVICE.sub(_OWN_ADVICE, note) for note in result.notes)
+    return replace(result, n_samples_seen=end, notes=notes)

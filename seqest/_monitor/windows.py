@@ -4,11 +4,14 @@ Time is counted in steps since the last restart. An event is one step, and a tot
 a block of steps. Each window is tested whenever the step is a multiple of its stride.
 """
 
+import weakref
 from dataclasses import dataclass
-from functools import cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
+
+from seqest._core.families import Family
 
 # The shortest stride, but for the window of a single count.
 TICK = 4
@@ -16,6 +19,8 @@ TICK = 4
 BLOCK = 16
 # The lengths of windows, in strides. Doubling the stride then spaces the lengths about √2 apart.
 _LENGTHS = (6, 8)
+# No window is longer than this many of its strides.
+MOST_STRIDES = max(_LENGTHS)
 # A stride of one block has these lengths as well, so that one total can raise an alarm by itself.
 _SHORT_LENGTHS = (1, 2, 3, 4)
 # The (length, stride) of windows that catch a large change within a block. A single count can be
@@ -44,10 +49,9 @@ class Window:
 class Schedule:
     """The windows for one family. Get it from `schedule_for`, so that detectors share it."""
 
-    def __init__(self, bernoulli: bool) -> None:
-        self._bernoulli = bernoulli
+    def __init__(self, family: Family) -> None:
         powers = [2**power for power in range(_LONGEST_STRIDE.bit_length())]
-        sizes = list(_WITHIN_BLOCK["outcomes" if bernoulli else "counts"])
+        sizes = list(_WITHIN_BLOCK["outcomes" if family.binary else "counts"])
         sizes += [(length * BLOCK, BLOCK) for length in _SHORT_LENGTHS]
         sizes += [(length * p, p) for p in powers if p >= BLOCK for length in _LENGTHS]
         (low, high), (rise, fall) = _FAVOURED, _POWERS
@@ -86,12 +90,14 @@ class Schedule:
             starts.update(range(latest, max(latest - length, after), -stride))
         return starts
 
-    def __reduce__(self) -> tuple[object, tuple[bool]]:
-        """Copies of a detector share its schedule too."""
-        return schedule_for, (self._bernoulli,)
+
+_SCHEDULES: dict[Family, Schedule] = {}
 
 
-@cache
-def schedule_for(bernoulli: bool) -> Schedule:
-    """The one schedule for a family."""
-    return Schedule(bernoulli)
+def schedule_for(family: Family) -> Schedule:
+    """The one schedule for a family.
+
+    It is a proxy, since River's trees charge a detector for the memory of all that it refers to.
+    """
+    schedule = _SCHEDULES.get(family) or _SCHEDULES.setdefault(family, Schedule(family))
+    return cast(Schedule, weakref.proxy(schedule))

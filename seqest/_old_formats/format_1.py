@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from seqest._core import arguments
+from seqest._core.families import FAMILIES
 from seqest._core.margins import Goal
 from seqest._core.saving.fields import from_plain, to_plain
 from seqest._core.settings import Settings
@@ -139,7 +140,7 @@ def _limit_detector(n_events: int, old: Mapping[str, Any], params: Mapping[str, 
         arguments.number(name, params[name], 0, math.inf, "above 0")
         for name in ("limit", "false_alarm_rate")
     )
-    quick, slow = charts_for(limit, rate, "up", params["family"] == "bernoulli")
+    quick, slow = charts_for(limit, rate, "up", FAMILIES[params["family"]])
     statistics = zip(old["steps"], old["sums"], strict=True)
     evidence, rise = max((value - old["idle"] * cost, rise) for (rise, cost), value in statistics)
     if evidence > 0:

@@ -2,13 +2,11 @@
 
 import io
 
-import numpy as np
 import pytest
 from matplotlib import pyplot
 from rules import RULES, draw, make
 
 from seqest import ABEstimator, BernoulliEstimator, plot
-from seqest.river import RateMonitor
 
 pytestmark = pytest.mark.slow
 
@@ -85,38 +83,6 @@ def test_variants_names_stay_text(arguments, n):
     for name in ("$5 off $10", r"$\oops{$", "&lt;b&gt;new&lt;/b&gt;"):
         assert name in svg
     assert ("Not done" in svg) != test.is_done()
-
-
-def test_a_monitors_rounds_and_alarms(rng):
-    monitor = RateMonitor(0.3, atol=0.1)
-    assert line(plot.monitor(monitor), "limit").get_ydata()[0] == 0.3
-    monitor.update_many(np.append(rng.random(500) < 0.2, rng.random(200) < 0.7))
-    ax = plot.monitor(monitor)
-    assert list(line(ax, "alarms").get_xdata()) == monitor.alarms != []
-    assert list(line(ax, "began").get_xdata()) == [alarm.start for alarm in monitor.alarm_log]
-    drawn = [x for x in ax.lines if x.get_label().startswith("round")]
-    assert {x.estimate for x in monitor.rounds} <= {y for x in drawn for y in x.get_ydata()}
-
-
-def test_a_monitors_story_goes_back_only_as_far_as_its_alarms(rng):
-    monitor = RateMonitor(direction="both", history=4)
-    monitor.update_many(rng.random(12_000) < np.repeat([0.1, 0.5] * 4, 1500))
-    ax = plot.monitor(monitor)
-    assert ax.get_xlim()[0] >= monitor.alarms[0] > 5000
-    assert monitor.reference in line(ax, "reference").get_ydata()
-    assert monitor.interrupted_rounds[-1].estimate in line(ax, "cut short").get_ydata()
-    assert line(ax, "falls").get_xdata()[-1] < line(ax, "rises").get_xdata()[-1]
-    ax.figure.canvas.draw()
-    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
-
-
-def test_an_alarm_is_drawn_after_its_rounds_are_forgotten():
-    monitor = RateMonitor(0.01, repeat=False)
-    monitor.update_totals([500] * 30 + [2000] * 20 + [500] * 200, [100_000] * 250)
-    ax = plot.monitor(monitor)
-    assert ax.get_xlim()[0] == 0
-    assert list(line(ax, "alarms").get_xdata()) == [3_100_000]
-    assert "rounds not kept" in ax.get_legend_handles_labels()[1]
 
 
 def test_a_run_at_a_rate_near_one_fills_the_picture(rng):

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from seqest._core.families import BERNOULLI, POISSON
 from seqest._monitor.charts import charts_for
 from seqest._monitor.evidence import log_ratio, log_tail
 from seqest._monitor.windows import schedule_for
@@ -39,7 +40,7 @@ def test_the_charts_meet_the_terms_of_the_proof(bernoulli, limit, false_alarm_ra
         for direction in DIRECTIONS:
             spent, p = 0, Decimal(limit)
             for chart in itertools.chain(
-                *charts_for(limit, false_alarm_rate, direction, bernoulli)
+                *charts_for(limit, false_alarm_rate, direction, BERNOULLI if bernoulli else POISSON)
             ):
                 nats = Decimal(chart.nats)
                 tilt, height = chart.gain * nats, chart.threshold * nats
@@ -71,25 +72,25 @@ def test_the_tail_bound_is_above_the_true_tail_and_close_to_it(rng):
         x, y = int(rng.binomial(a, min(rate * rng.uniform(1, 3), 1))), int(rng.binomial(b, rate))
         if x * b <= y * a:
             continue
-        for bernoulli, law in (
-            (True, stats.hypergeom(a + b, x + y, a)),
-            (False, stats.binom(x + y, a / (a + b))),
+        for family, law in (
+            (BERNOULLI, stats.hypergeom(a + b, x + y, a)),
+            (POISSON, stats.binom(x + y, a / (a + b))),
         ):
             truth = law.logsf(x - 1)
-            bound = log_tail((a, x), (b, y), log_ratio((a, x), (b, y), bernoulli), bernoulli)
+            bound = log_tail((a, x), (b, y), log_ratio((a, x), (b, y), family), family)
             if truth > -600:
                 assert truth - 1e-7 <= bound <= truth + (0.1 if truth < -9 else math.inf)
 
 
 def test_the_tail_of_huge_counts_is_the_normal_one():
     high, low = (1, 10**30 + 7 * 10**15), (1, 10**30)
-    bound = log_tail(high, low, log_ratio(high, low, False), False)
+    bound = log_tail(high, low, log_ratio(high, low, POISSON), POISSON)
     assert 0 < bound - stats.norm.logsf(7 / math.sqrt(2)) < 0.05
 
 
-@pytest.mark.parametrize("bernoulli", [True, False])
-def test_the_levels_of_the_tests_add_up_to_at_most_one_share_an_event(bernoulli):
-    schedule, spent = schedule_for(bernoulli), 0
+@pytest.mark.parametrize("family", [BERNOULLI, POISSON])
+def test_the_levels_of_the_tests_add_up_to_at_most_one_share_an_event(family):
+    schedule, spent = schedule_for(family), 0
     for step in range(1, 2**16 + 1):
         spent += sum(w.share * w.length for w in schedule.due(step) if w.length < step)
         assert spent <= step

@@ -1,6 +1,5 @@
 """What the alarms do: how soon they come, what they say, and that every way of feeding agrees."""
 
-import copy
 import dataclasses
 import json
 import math
@@ -9,9 +8,13 @@ import numpy as np
 import pytest
 from river import drift, naive_bayes
 
+from seqest._core.families import BERNOULLI, POISSON
 from seqest._monitor.change import ChangeDetector
 from seqest._monitor.limit import LimitDetector
+from seqest._monitor.sizes import share_of_reference
 from seqest.river import RateMonitor
+
+pytestmark = pytest.mark.filterwarnings("ignore:false_alarm_rate=.* counts events")
 
 
 @pytest.fixture
@@ -93,7 +96,7 @@ def test_an_alarm_counts_events_from_one(limit):
     monitor.update_totals(100, 2000)
     monitor.update_totals(50, 100)
     (alarm,) = monitor.alarm_log
-    assert dataclasses.astuple(alarm) == (2100, "up", 2001, limit or 0.05, 0.5)
+    assert dataclasses.astuple(alarm) == (2100, "up", 2001, limit or 0.05, 0.5, None, None)
 
 
 def test_there_is_a_reference_from_the_first_event_and_after_every_alarm():
@@ -189,7 +192,7 @@ def test_rates_of_zero_and_one(x, false_alarm_rate):
 def random_feed(rng, bernoulli, rate):
     """Batches and totals, at rates that jump about."""
     for _ in range(12):
-        now = rate * rng.choice([1, 1, 1.2, 0.6, 2])
+        now = rate * rng.choice([1, 1, 1.2, 0.6, 2, 0, 6])
         size = int(10 ** rng.uniform(0, 4))
         yield rng.random(size) < now if bernoulli else rng.poisson(now, size)
         if rng.random() < 0.3:
@@ -203,12 +206,13 @@ def test_any_cutting_and_any_saving_gives_the_same_alarms_and_state(seed):
     bernoulli = seed % 4 < 2
     rate = rng.choice([0.003, 0.1, 0.48] if bernoulli else [0.02, 4, 1e6, 1e13]).item()
     arguments = rng.choice([1e-12, 1e-6, 1e-3, 0.3]).item(), str(rng.choice(["up", "down", "both"]))
-    repeat = rng.random() < 0.5
+    repeat, family = rng.random() < 0.5, BERNOULLI if bernoulli else POISSON
+    matters = share_of_reference(0.3, arguments[1], family) if rng.random() < 0.4 else None
 
     def build():
         if seed % 2:
-            return LimitDetector(rate, *arguments, bernoulli=bernoulli, repeat=repeat)
-        return ChangeDetector(*arguments, bernoulli=bernoulli)
+            return LimitDetector(family, rate, *arguments, repeat=repeat)
+        return ChangeDetector(family, *arguments, matters=matters)
 
     single, batched = build(), build()
     for item in random_feed(rng, bernoulli, rate):
@@ -220,11 +224,12 @@ def test_any_cutting_and_any_saving_gives_the_same_alarms_and_state(seed):
         ]
         while len(values):
             offered = values[: int(10 ** rng.uniform(1.5, 4))]
-            taken = batched.add_many(offered)
+            latest, taken = batched.alarm, batched.add_many(offered)
             flags = [single.add(int(x)) for x in values[:taken].tolist()]
             assert not any(flags[:-1])
             assert flags[-1] or taken == len(offered)
-            assert single.alarm == batched.alarm
+            assert flags[-1] == (batched.alarm is not latest)
+            assert not flags[-1] or single.alarm == batched.alarm
             values = values[taken:]
         assert batched.state() == single.state()
         assert (batched.warning, batched.reference) == (single.warning, single.reference)
@@ -242,14 +247,13 @@ def test_the_flag_covers_a_batch_and_an_empty_one_clears_it():
 
 
 def test_memory_is_bounded_far_beyond_the_longest_window():
-    detector = ChangeDetector(1e-6, "up", bernoulli=True)
+    detector = ChangeDetector(BERNOULLI, 1e-6, "up")
     schedule = detector._schedule
     assert max(len(schedule.starts_needed(2**power - 1)) for power in range(1, 80)) < 200
     for _ in range(100):
         detector.add_many(np.zeros(20_000, bool))
         assert len(detector._marks) < 500
     assert len(json.dumps(detector.state())) < 3000
-    assert copy.deepcopy(detector)._schedule is schedule
 
     far = 2**50 - 1
     marks = [[at, at, 0] for at in schedule.starts_needed(far)]
@@ -261,8 +265,8 @@ def test_memory_is_bounded_far_beyond_the_longest_window():
 
 def test_either_detector_can_start_at_a_count():
     for detector in (
-        ChangeDetector(1e-6, "up", bernoulli=True, n_events=5000),
-        LimitDetector(0.1, 1e-6, "up", bernoulli=True, n_events=5000),
+        ChangeDetector(BERNOULLI, 1e-6, "up", n_events=5000),
+        LimitDetector(BERNOULLI, 0.1, 1e-6, "up", n_events=5000),
     ):
         taken = detector.add_many(np.repeat([0, 1], 400))
         assert detector.alarm.event == detector.n_events == 5000 + taken

@@ -248,7 +248,7 @@ def test_memory_is_flat(rng):
     for events in (20_000, 80_000):
         monitor.update_many(rng.random(events) < 0.15)
         sizes.append(len(pickle.dumps(monitor)))
-    assert sizes[1] - sizes[0] < 500
+    assert sizes[1] - sizes[0] < 2500  # The summary has from 128 to 256 bins.
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,177 @@
+"""Signs that a monitor of a rate is not being fed what its user thinks. Each is warned of once."""
+
+import threading
+
+from seqest._core import text
+from seqest._core.findings import AssumptionWarning, warn
+from seqest._core.locks import released
+from seqest._core.saving.fields import Stateful
+from seqest._core.snapshots import Batch
+from seqest._core.tails import binomial_at_least
+from seqest._monitor.settings import AlarmSettings
+from seqest._monitor.times import Time
+
+# Jitter. A spike is a row that is well above both its neighbours, or well below both. A step or a
+# ramp makes none, and a blip makes one, so many spikes mean that rows vary more than they should.
+_INSPECTED = 512  # The rows inspected after an alarm. Without alarms, jitter does no harm.
+_WELL_APART = 4.0  # In squared standard errors.
+_SPIKE_CHANCE = 0.015  # In simulations of steady rates, under 0.009 of the rows are spikes.
+_JITTER_LEVEL = 1e-6
+
+# Running totals. Two of them share most of their events, so their rates are closer than those of
+# separate intervals, which come within `_ALIKE` 38% of the time. A score gains 1 for each such pair
+# and loses 2 for any other, so even while traffic grows, its chance of reaching the bar is 4e-5.
+_ALIKE, _UNLIKE_COST, _RUNNING_BAR = 0.25, 2, 12
+
+# Large intervals. The notice comes if a false alarm is allowed within this many of them.
+_FEWEST_INTERVALS = 100
+_LARGE = 1000  # With fewer events in each, a loose false_alarm_rate was surely meant.
+_MINUTES_IN_A_MONTH = 30 * 24 * 60
+
+
+class Checks(Stateful):
+    """Looks at totals, and after an alarm at single counts too."""
+
+    __slots__ = (
+        "_due",
+        "_last_total",
+        "_rows",
+        "_score",
+        "_settings",
+        "_spikes",
+        "_warned",
+        "left",
+    )
+    _saved = {
+        "warned": "_warned",
+        "left": "left",
+        "rows": "_rows",
+        "spikes": "_spikes",
+        "last_total": "_last_total",
+        "score": "_score",
+    }
+
+    _warned: list[str]
+    left: int
+    """How many more rows to inspect for jitter."""
+    _rows: list[Batch]  # The last two of those.
+    _spikes: int
+    _last_total: Batch | None
+    _score: int
+
+    def __init__(self, settings: AlarmSettings) -> None:
+        self._settings = settings
+        self._warned, self._rows, self._last_total = [], [], None
+        self.left = self._spikes = self._score = 0
+        self._due: list[tuple[str, type[Warning]]] = []
+
+    def after_alarm(self) -> None:
+        """Starts to inspect rows for jitter. Under a limit, a chance may move as it likes."""
+        free = self._settings.family.binary and self._settings.limit is not None
+        if not (self.left or free or "jitter" in self._warned):
+            self.left, self._rows, self._spikes = _INSPECTED, [], 0
+
+    def inspect(self, row: Batch) -> None:
+        """Takes a total or a single count, while some are `left`."""
+        self.left -= 1
+        if len(self._rows) == 2 and self._is_spike(self._rows[1], self._rows[0], row):
+            self._spikes += 1
+            rows = _INSPECTED - self.left
+            if binomial_at_least(self._spikes, rows, _SPIKE_CHANCE) < _JITTER_LEVEL:
+                self._note("jitter", self._jitter_message(rows))
+                self.left = 0
+        self._rows = [*self._rows[-1:], row]
+
+    def _is_spike(self, row: Batch, *neighbours: Batch) -> bool:
+        rate, others = row.total / row.size, [x.total / x.size for x in neighbours]
+        least = self._settings.min_change
+        return (
+            not min(others) <= rate <= max(others)
+            and all(abs(rate - other) > least * other for other in others)
+            and all(self._distance(row, x, slack=0.5) > _WELL_APART for x in neighbours)
+        )
+
+    def _distance(self, first: Batch, second: Batch, slack: float = 0) -> float:
+        """Pearson's statistic. Half a count of slack keeps it from overstating small counts."""
+        size = first.size + second.size
+        rate = (first.total + second.total) / size
+        gap = max(abs(first.total - rate * first.size) - slack, 0)
+        variance = self._settings.family.variance(rate) * first.size * (second.size / size)
+        return gap * gap / variance if variance else 0.0
+
+    def _jitter_message(self, rows: int) -> str:
+        asked = self._settings
+        model = "independent outcomes" if asked.family.binary else "Poisson counts"
+        remedy = "a larger min_change" if asked.min_change else "min_change, such as 0.5"
+        return (
+            f"The data vary more than {model} can: {self._spikes} of the last {rows} intervals "
+            "stand well above or below both their neighbours. So false alarms will be far more "
+            "common than false_alarm_rate says. Feed each interval's "
+            f"{'rate' if asked.family.binary else 'count'} to seqest.river.ValueMonitor, which "
+            f"allows any spread, or pass {remedy}{', in place of the limit' * bool(asked.limit)}, "
+            "to ignore small changes."
+        )
+
+    def add_total(self, row: Batch, *, cumulative: bool) -> None:
+        """Takes an interval that has some events."""
+        if self.left:
+            self.inspect(row)
+        if not cumulative:
+            self._check_running(row)
+        # In large intervals, noise is far too small to pass for a `min_change`.
+        allowed = 0 if self._settings.min_change else row.size * self._settings.false_alarm_rate
+        if row.size >= _LARGE and allowed * _FEWEST_INTERVALS >= 1:
+            self._note_large(row.size)
+
+    def _check_running(self, row: Batch) -> None:
+        last, self._last_total = self._last_total, row
+        if last is None or row.total < last.total or row.size < last.size:
+            self._score = 0
+        elif row.size == last.size:  # An idle service's counters stand still.
+            self._score *= row.total == last.total
+        elif last.total:
+            alike = self._distance(last, row) < _ALIKE
+            self._score = self._score + 1 if alike else max(self._score - _UNLIKE_COST, 0)
+            if self._score == _RUNNING_BAR:
+                self._note(
+                    "running",
+                    f"These look like running totals: total and n have only risen, to "
+                    f"{row.total:,} and {text.count(row.size)}. Taken as separate intervals, they "
+                    "count old events again and again, which hides changes. Start a new monitor, "
+                    "and pass cumulative=True.",
+                )
+
+    def _note_large(self, size: float) -> None:
+        if "large" not in self._warned:
+            rate = self._settings.false_alarm_rate
+            every = 1 / (rate * size)
+            often = "interval" if every < 1.5 else f"{every:.0f} intervals"
+            monthly = max(1 / (size * _MINUTES_IN_A_MONTH), 1e-30)
+            self._note(
+                "large",
+                f"false_alarm_rate={rate:g} counts events, not intervals. With {text.count(size)} "
+                f"events in an interval, it allows a false alarm in every {often}. For one in "
+                f"{_MINUTES_IN_A_MONTH:,} intervals, which is a month of minutes, pass "
+                f"false_alarm_rate={monthly:.1e}.",
+                UserWarning,
+            )
+
+    def note_disorder(self, time: Time, latest: Time) -> None:
+        """Notes that an interval is dated before the one that it follows."""
+        self._note(
+            "disorder",
+            f"An interval at t={time} came after one at {latest}. A monitor takes intervals in the "
+            "order given, so sort them by time, and send each once.",
+        )
+
+    def _note(self, kind: str, message: str, category: type[Warning] = AssumptionWarning) -> None:
+        if kind not in self._warned:
+            self._warned.append(kind)
+            self._due.append((message, category))
+
+    def announce(self, lock: threading.RLock) -> None:
+        """Warns of what is new. Call it once the data are in, since a warning may be raised."""
+        while self._due:
+            due = self._due.pop(0)
+            with released(lock):
+                warn(*due)

@@ -1,0 +1,104 @@
+"""What a detector remembers across a restart, so that a blip cannot hide what follows it.
+
+A restart forgets the data that windows were compared with. If the rate then moves again at once,
+all the new data agree, and no window fails. So the new data are also compared, as a whole, with the
+stretches that came before the latest changes. Those stretches were picked by the data, so each has
+a confidence sequence, which holds wherever it was cut.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from seqest._core.families import Family
+from seqest._core.mixture import Mixture
+from seqest._monitor.alarm import Direction, watches
+from seqest._monitor.marks import Mark, load_mark, save_mark
+from seqest._monitor.sizes import SizeTest, any_size
+
+# A stretch is remembered for this many restarts. A blip can cause one as it begins, one as it ends,
+# and one more in an interval that it only partly fills.
+_CYCLES = 3
+# A confidence sequence that misses can cause an alarm in its own cycle and in each of those. The
+# proof in docs/theory-alarms.md counts each such alarm twice.
+SHARE_OF_FIRST_STEP = 1 / (2 * (1 + _CYCLES))
+# Below this level, which only a minute exposure gives, a sequence's arithmetic could overflow.
+_LEAST_LEVEL = 1e-100
+# Most weight goes to changes of 1% and more in the odds. Any mixture would be valid.
+_MIXTURE = Mixture.focused(0.01, 4)
+# Evidence, in nats, that noise seldom reaches, and evidence that it often comes near.
+_CLEAR, _FAINT = 10.0, 3.0
+
+
+@dataclass(slots=True)
+class _Stretch:
+    """The data of one cycle, up to the change that ended it."""
+
+    mark: Mark
+    level: float  # Of its confidence sequence.
+    cycles_left: int = _CYCLES
+    came_back: bool = False
+    """Whether the rate has been seen back at this level since the latest change."""
+
+
+class Earlier:
+    """The stretches before the latest changes."""
+
+    __slots__ = ("_any_size", "_direction", "_family", "_matters", "stretches")
+
+    def __init__(self, family: Family, direction: Direction, matters: SizeTest | None) -> None:
+        self._family, self._direction, self._any_size = family, direction, any_size(family)
+        self._matters = matters or self._any_size
+        self.stretches: list[_Stretch] = []
+
+    def remember(self, usual: Mark, level: float) -> None:
+        """Notes that a change has followed this stretch."""
+        # A rate that has been outlasted by a later one is no longer the normal one.
+        self.stretches = [
+            _Stretch(x.mark, x.level, x.cycles_left - 1)
+            for x in self.stretches
+            if x.cycles_left > 1 and x.mark[0] > usual[0]
+        ]
+        self.stretches.append(_Stretch(usual, level))
+
+    def left_behind(self, now: Mark, level: float, cause: Mark) -> tuple[Mark, bool] | None:
+        """A stretch that the data since the restart have left, and whether they are above it.
+
+        `cause` is the window that showed the latest change. Its rate is no news, so the data must
+        be beyond that as well, unless they have first shown the change to be a blip.
+        """
+        rose = _is_above(now, cause)
+        moved_on = self._any_size(cause, now, rose) > _CLEAR
+        for stretch in self.stretches:
+            if not (moved_on or stretch.came_back):
+                continue
+            usual, up = stretch.mark, _is_above(now, stretch.mark)
+            evidence = self._matters(usual, now, up)
+            if moved_on and rose == _is_above(usual, cause) and (up == rose or evidence < _FAINT):
+                stretch.came_back = True
+            is_news = stretch.came_back or self._matters(cause, now, up) > _CLEAR
+            is_clear = watches(self._direction, up) and is_news and evidence > _CLEAR
+            if is_clear and self._apart(stretch, now, level):
+                return usual, up
+        return None
+
+    def _apart(self, stretch: _Stretch, now: Mark, level: float) -> bool:
+        """Whether two confidence sequences have no rate in common."""
+        if min(stretch.level, level) < _LEAST_LEVEL:
+            return False
+        old = _MIXTURE.interval(
+            self._family, float(stretch.mark[0]), stretch.mark[1], stretch.level
+        )
+        new = _MIXTURE.interval(self._family, float(now[0]), now[1], level)
+        return old.high < new.low or new.high < old.low
+
+    def state(self) -> list[list[Any]]:
+        """The stretches as plain data."""
+        return [[save_mark(x.mark), x.level, x.cycles_left, x.came_back] for x in self.stretches]
+
+    def restore(self, state: list[list[Any]]) -> None:
+        """The reverse of `state`."""
+        self.stretches = [_Stretch(load_mark(mark), *rest) for mark, *rest in state]
+
+
+def _is_above(first: Mark, second: Mark) -> bool:
+    return first[1] * second[0] > second[1] * first[0]

@@ -1,0 +1,213 @@
+"""The monitor of a rate, which also takes totals, and may run rounds of estimates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqest._core.locks import locked
+from seqest._core.result import Result
+from seqest._core.snapshots import Batch
+from seqest._monitor.change import ChangeDetector
+from seqest._monitor.checks import Checks
+from seqest._monitor.counters import Counters
+from seqest._monitor.limit import LimitDetector
+from seqest._monitor.monitor import Listener, Monitor
+from seqest._monitor.reading import Reader
+from seqest._monitor.rounds import Rounds
+from seqest._monitor.settings import AlarmSettings
+from seqest._monitor.times import Time, read_time, seconds
+from seqest._rate.design import Design
+
+# Single events reach the summary and the rounds in batches of this many. An outcome takes a byte.
+_BACKLOG = 4096
+_BACKLOG_OF_COUNTS_ALONE = 128  # A count takes up to 40 bytes, and only rounds repay that.
+NO_ROUNDS = "A monitor with keep_rounds=False has no rounds and no plan. For those, leave it out."
+
+
+class RoundListener(Listener, Protocol):
+    """Also holds the callback for rounds, which is called with each one's result."""
+
+    on_round: Callable[[Result], object] | None
+
+
+class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
+    """Alarms never wait for a round. `on_round` is called at the very event that ends one."""
+
+    def __init__(self, settings: AlarmSettings, design: Design | None) -> None:
+        super().__init__(settings.detector(), settings.history)
+        self.settings, self.reader = settings, Reader(settings.family)
+        self._rounds = None if design is None else Rounds(design, settings.history)
+        self._counters, self._checks = Counters(settings.family), Checks(settings)
+        self._inspects_events = not settings.family.binary  # Single outcomes cannot vary too much.
+        self._backlog = bytearray() if settings.family.binary else []
+        self._backlog_size = (
+            _BACKLOG if design or settings.family.binary else _BACKLOG_OF_COUNTS_ALONE
+        )
+
+    @property
+    def design(self) -> Design | None:
+        """What the rounds follow, if there are any."""
+        return self._rounds.design if self._rounds else None
+
+    def rounds(self) -> Rounds:
+        """The rounds, up to date. Hold the lock while using them."""
+        if self._rounds is None:
+            raise ValueError(NO_ROUNDS)
+        self._take_backlog()
+        self._rounds.catch_up()
+        return self._rounds
+
+    def add(self, x: Any, listener: Any, time: Time | None = None) -> None:
+        """Takes one checked event."""
+        lock = self.lock
+        lock.acquire()  # A `with` block would add a tenth to the cost of an event.
+        try:
+            if self._caller or time is not None:
+                self._prepare(time)
+            if listener.on_round is None:
+                self.alarmed = alarmed = self.detector.add(x)
+                backlog = self._backlog
+                backlog.append(x)
+                if len(backlog) >= self._backlog_size:
+                    self._take_backlog()
+                if alarmed or (self._inspects_events and self._checks.left):
+                    self._after_event(x, listener, time, ended=False)
+            else:
+                rounds = self.rounds()
+                self.alarmed = self.detector.add(x)
+                self._summary.add(x)
+                ended = rounds.run.add(x) and rounds.end_if_done()
+                self._after_event(x, listener, time, ended=ended)
+        finally:
+            lock.release()
+
+    def _after_event(self, x: int, listener: Any, time: Time | None, *, ended: bool) -> None:
+        if self._inspects_events and self._checks.left:
+            self._checks.inspect(Batch(x, 1))
+        if self.alarmed:
+            self._log_alarm(time)
+        self._report(listener, ended=ended)
+        self._checks.announce(self.lock)
+
+    @locked
+    def add_many(
+        self, values: NDArray[Any], listener: Any, times: NDArray[Any] | None = None
+    ) -> None:
+        """Takes checked events, with the alarms and the rounds that `add` would give."""
+        super().add_many(values, listener, times)
+        self._checks.announce(self.lock)
+
+    def _add_some(self, values: NDArray[Any], listener: Any, times: NDArray[Any] | None) -> int:
+        if listener.on_round is not None:
+            values = values[: self.rounds().safe_to_take(values)]
+        taken, checks, rounds = self._detect(values, times), self._checks, self._rounds
+        if self._inspects_events:
+            for x in values[: min(taken, checks.left)].tolist():
+                if checks.left:
+                    checks.inspect(Batch(x, 1))
+        rounds_before = rounds.count if rounds else 0
+        if rounds:
+            rounds.add_many(values[:taken])
+        self._report(listener, ended=rounds is not None and rounds.count > rounds_before)
+        return taken
+
+    @locked
+    def add_totals(
+        self,
+        rows: list[Batch | None],
+        listener: RoundListener,
+        times: NDArray[Any] | None = None,
+        *,
+        cumulative: bool = False,
+    ) -> None:
+        """Takes checked totals, or readings of running counters, where None is a missing one."""
+        self._prepare_many(times)
+        if self._rounds or listener.on_round is not None:
+            self.rounds().run.add_totals([])  # A plan that cannot take totals refuses them here.
+        listed = None if times is None else [read_time(time) for time in times]
+        if cumulative and listed:
+            self._counters.check_order(rows, listed, self.timeline.latest)
+        alarms_before = self.n_alarms
+        for i, row in enumerate(rows):
+            if row is not None:
+                batch = self._counters.advance(row) if cumulative else row
+                self._add_total(batch, listener, listed[i] if listed else None, cumulative)
+        self.alarmed = self.n_alarms > alarms_before
+        self._checks.announce(self.lock)
+
+    def _add_total(
+        self, batch: Batch, listener: RoundListener, time: Time | None, cumulative: bool
+    ) -> None:
+        latest = self.timeline.latest
+        if time is not None and latest is not None and seconds(time) < seconds(latest):
+            self._checks.note_disorder(time, latest)
+        self._prepare(time)
+        if not batch.size:
+            return
+        self.summary().add(*batch)
+        self._checks.add_total(batch, cumulative=cumulative)
+        if self._rounds:
+            self.rounds().run.add_totals([batch])
+        self.alarmed = self.detector.add_total(*batch)
+        if self.alarmed:
+            self._log_alarm(time)
+        self._report(listener, ended=self._rounds is not None and self._rounds.end_if_done())
+
+    def _take_backlog(self) -> None:
+        if self._backlog:
+            events, self._backlog = _as_array(self._backlog), type(self._backlog)()
+            self._summary.add_many(events)
+            if self._rounds:
+                self._rounds.add_many(self.reader.read_batch(events, "X"))
+
+    def _report(self, listener: RoundListener, *, ended: bool) -> None:
+        """Follows up a logged alarm, and the end of a round."""
+        alarmed = self.alarmed
+        if alarmed:
+            self._checks.after_alarm()
+            if self._rounds and self.settings.limit is None:
+                self._take_backlog()
+                self._rounds.interrupt()  # A round should estimate one rate, not two.
+        try:
+            if ended and self._rounds and listener.on_round is not None:
+                self._call_back(listener.on_round, self._rounds.latest())
+        finally:  # An incident may have only this one alarm, so a failed round must not lose it.
+            if alarmed:
+                self._call_back(listener.on_alarm, listener)
+
+    @locked
+    def state(self) -> dict[str, Any]:
+        """The monitor, without its design and settings, as plain data."""
+        return super().state() | {
+            "rounds": self.rounds().state() if self._rounds else None,
+            "counters": self._counters.state(),
+            "checks": self._checks.state(),
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """The reverse of `state`."""
+        super().restore(state)
+        if self._rounds:
+            self._rounds.restore(state["rounds"])
+        self._counters.restore(state["counters"])
+        self._checks.restore(state["checks"])
+
+    def take_past(self, other: "MonitorOfRate") -> None:
+        """Gives a new monitor another's past. If their alarms differ, the evidence is left out."""
+        with other.lock:
+            state = other.state()
+            if self.settings != replace(other.settings, history=self.settings.history):
+                fresh = self.settings.detector(other.detector.n_events)
+                state |= {"detector": fresh.state(), "checks": self._checks.state()}
+                state["alarmed"] = False
+        self.restore(state)
+
+
+def _as_array(events: bytearray | list[int]) -> NDArray[Any]:
+    if isinstance(events, bytearray):
+        return np.frombuffer(events, dtype=bool)
+    # Left to itself, NumPy would turn a list with an int of 64 bits into floats.
+    return np.array(events, dtype=np.int64 if max(events) < 2**63 else object)
