@@ -121,7 +121,8 @@ class ChangeDetector:
 
     def follow(self, stretch: Mark) -> None:
         """Gives a new detector the data just before its first event, to compare the rest with."""
-        self._earlier.remember(stretch, self._level_for(float(stretch[0])))
+        size = float(stretch[0])
+        self._earlier.remember(stretch, self._level_for(size), lasted=size, since=0)
         self._restart(self._origin, stretch)
 
     @property
@@ -258,7 +259,8 @@ class ChangeDetector:
         usual, cause = self._held or change.start, (n - before, total - earlier)
         reference = usual[1] / float(usual[0])
         self._past.append(Reference(self._reference_start, plain(origin + before), reference))
-        self._earlier.remember(usual, self._level_for(self._first_size))
+        level = self._level_for(self._first_size)
+        self._earlier.remember(usual, level, lasted=float(before), since=float(cause[0]))
         self._restart(origin + n, cause)
         if not watches(self._direction, change.up):
             return False

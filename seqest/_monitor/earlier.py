@@ -6,7 +6,7 @@ stretches that came before the latest changes. Those stretches were picked by th
 a confidence sequence, which holds wherever it was cut.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 from seqest._core.families import Family
@@ -27,6 +27,8 @@ _LEAST_LEVEL = 1e-100
 _MIXTURE = Mixture.focused(0.01, 4)
 # Evidence, in nats, that noise seldom reaches, and evidence that it often comes near.
 _CLEAR, _FAINT = 10.0, 3.0
+# What lies between two stretches was a blip if each of them is this many times as long.
+_BLIP = 2
 
 
 @dataclass(slots=True)
@@ -35,6 +37,8 @@ class _Stretch:
 
     mark: Mark
     level: float  # Of its confidence sequence.
+    lasted: float  # The events up to the change. With a reference held fixed, `mark` has fewer.
+    since: float  # The events from the change to the latest restart.
     cycles_left: int = _CYCLES
     came_back: bool = False
     """Whether the rate has been seen back at this level since the latest change."""
@@ -50,36 +54,53 @@ class Earlier:
         self._matters = matters or self._any_size
         self.stretches: list[_Stretch] = []
 
-    def remember(self, usual: Mark, level: float) -> None:
-        """Notes that a change has followed this stretch."""
-        # A rate that has been outlasted by a later one is no longer the normal one.
+    def remember(self, usual: Mark, level: float, lasted: float, since: float) -> None:
+        """Notes that a change has ended a cycle, which began with this stretch."""
         self.stretches = [
-            _Stretch(x.mark, x.level, x.cycles_left - 1)
+            replace(
+                x, since=x.since + lasted + since, cycles_left=x.cycles_left - 1, came_back=False
+            )
             for x in self.stretches
-            if x.cycles_left > 1 and x.mark[0] > usual[0]
+            if x.cycles_left > 1 and x.lasted > lasted  # Once outlasted, it is no longer the norm.
         ]
-        self.stretches.append(_Stretch(usual, level))
+        self.stretches.append(_Stretch(usual, level, lasted, since))
 
     def left_behind(self, now: Mark, level: float, cause: Mark) -> tuple[Mark, bool] | None:
         """A stretch that the data since the restart have left, and whether they are above it.
 
-        `cause` is the window that showed the latest change. Its rate is no news, so the data must
-        be beyond that as well, unless they have first shown the change to be a blip.
+        `cause` is the window that showed the latest change.
         """
         rose = _is_above(now, cause)
         moved_on = self._any_size(cause, now, rose) > _CLEAR
         for stretch in self.stretches:
-            if not (moved_on or stretch.came_back):
+            after_blip = _BLIP * stretch.since <= min(stretch.lasted, now[0])
+            if not (moved_on or after_blip or stretch.came_back):
                 continue
             usual, up = stretch.mark, _is_above(now, stretch.mark)
             evidence = self._matters(usual, now, up)
             if moved_on and rose == _is_above(usual, cause) and (up == rose or evidence < _FAINT):
                 stretch.came_back = True
-            is_news = stretch.came_back or self._matters(cause, now, up) > _CLEAR
-            is_clear = watches(self._direction, up) and is_news and evidence > _CLEAR
-            if is_clear and self._apart(stretch, now, level):
+            if evidence <= _CLEAR or not watches(self._direction, up):
+                continue
+            # One change must not raise two alarms, and nor should a long incident as it eases.
+            is_news = (
+                stretch.came_back
+                or self._matters(cause, now, up) > _CLEAR
+                or (after_blip and not self._was_told(usual, cause, now, up))
+            )
+            if is_news and self._apart(stretch, now, level):
                 return usual, up
         return None
+
+    def _was_told(self, usual: Mark, cause: Mark, now: Mark, up: bool) -> bool:
+        """Whether the latest change raised an alarm that showed the rate to be where it is now."""
+        latest = self.stretches[-1].mark
+        rose = _is_above(cause, latest)
+        return (
+            watches(self._direction, rose)
+            and (rose == up if usual is latest else self._matters(usual, cause, up) > _FAINT)
+            and self._matters(cause, now, not up) <= _CLEAR
+        )
 
     def _apart(self, stretch: _Stretch, now: Mark, level: float) -> bool:
         """Whether two confidence sequences have no rate in common."""
@@ -93,7 +114,7 @@ class Earlier:
 
     def state(self) -> list[list[Any]]:
         """The stretches as plain data."""
-        return [[save_mark(x.mark), x.level, x.cycles_left, x.came_back] for x in self.stretches]
+        return [[save_mark(x.mark), *astuple(x)[1:]] for x in self.stretches]
 
     def restore(self, state: list[list[Any]]) -> None:
         """The reverse of `state`."""

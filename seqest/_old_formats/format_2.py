@@ -51,7 +51,8 @@ def _change_from_2(old: Mapping[str, Any], level: float) -> Plain:
     earlier = []
     if len(old["past"]) == 1 and old["past"][0][0] == 0:
         _, end, rate = old["past"][0]
-        earlier = [[[end, round(rate * end)], level, _CYCLES, False]]
+        since = float(Fraction(old["window"][0]))
+        earlier = [[[end, round(rate * end)], level, end, since, _CYCLES, False]]
     return {**old, "cause": old["window"], **_memory(earlier)}
 
 
@@ -62,7 +63,7 @@ def _limit_from_2(old: Mapping[str, Any], level: float) -> Plain:
         began = events_before(Alarm(**alarm)) or 0
         size = alarm["event"] - began
         cause = [size, round(alarm["rate"] * size)]
-        earlier = [[cause, level, _CYCLES, False]] if size else []
+        earlier = [[cause, level, size, 0, _CYCLES, False]] if size else []
     blank = {"now": [0, 0], "past": [], "step": 0, "warn_for": 0, "marks": []}
     relapse = {"origin": old["now"][0], "cause": cause, **blank, **_memory(earlier)}
     return {**old, "began": began, "ended": [], "relapse": relapse}
