@@ -53,6 +53,7 @@ class ApartRun(ABRun):
         self.findings.first(MISFIT, next(iter(self._misfits()), None))
         if "spans" not in self.findings.messages:
             self.findings.first("spans", self._ignored_data()[1])
+        self._review_stop()
 
     def _misfits(self) -> list[str]:
         return [
@@ -81,9 +82,9 @@ class ApartRun(ABRun):
 
     def _remarks(self) -> tuple[list[str], list[str]]:
         self._review()
-        self.findings.announce(self.lock)
         note, warning = self._ignored_data()
-        warnings = [*self._misfits(), *map(self.findings.messages.get, (LATE, ROUNDED)), warning]
+        kinds = LATE, ROUNDED, "close"
+        warnings = [*self._misfits(), *map(self.findings.messages.get, kinds), warning]
         return [note] if note else [], [words for words in warnings if words]
 
     @locked

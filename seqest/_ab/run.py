@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
+from seqest._ab import misreadings
 from seqest._ab.design import ABDesign, pairs
 from seqest._ab.joint.interval import fixed_size_interval
 from seqest._ab.pair import compare
@@ -17,6 +18,7 @@ from seqest._core import arguments, inputs, labels
 from seqest._core.findings import LATE, ROUNDED, Findings
 from seqest._core.locks import locked
 from seqest._core.margins import Interval
+from seqest._core.periods import SeenPeriods, name_of, read_periods
 from seqest._core.records import Verdict, verdict_on
 from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Batch, Snapshots, late_conversions
@@ -26,6 +28,7 @@ from seqest._rate.tally import Counts
 
 T = TypeVar("T")
 
+_NO_USERS = Batch(0, 0)
 _HUGE_COUNT = 10**7  # Floats hold any smaller rate well within the finest margin.
 _DWARFED = 4  # A margin this many times every rate cannot tell a doubling from no change.
 
@@ -33,7 +36,8 @@ _DWARFED = 4  # A margin this many times every rate cannot tell a doubling from 
 class ABRun(Stateful, ABC):
     """An A/B test in the making. Its subclasses decide when the variants stop."""
 
-    _saved = {"findings": "findings", "snapshots": "_snapshots"}
+    _saved = {"findings": "findings", "snapshots": "_snapshots", "periods": "_periods"}
+    _periods: SeenPeriods
     design: ABDesign
 
     def __init__(self, design: ABDesign) -> None:
@@ -43,6 +47,8 @@ class ABRun(Stateful, ABC):
         self.findings = Findings()
         self._places = {variant: place for place, variant in enumerate(self.variants)}
         self._snapshots = [Snapshots() for _ in self.variants]
+        self._periods, self._stop_reviewed = SeenPeriods(), False
+        self.findings.first("threshold", misreadings.threshold_like_a_lift(self.settings))
 
     @abstractmethod
     def _add(self, place: int, x: int) -> None:
@@ -105,22 +111,66 @@ class ABRun(Stateful, ABC):
     def add_batch(self, X: object, y: object, names: tuple[str, str] = ("X", "y")) -> None:
         """Checks and takes interleaved events. One label may stand for them all."""
         values = inputs.read_batch(y, self.family, names[1])
-        self._add_events(self._read_labels(X, names[0], names[1], values), values)
+        self._add_events(labels.read_places(X, self._places, names[0], values, names[1]), values)
         self._announce()
 
     @locked
-    def add_totals(self, variant: object, total: object, n: object, cumulative: object) -> None:
-        """Checks and takes batches, or snapshots. One label may stand for them all."""
+    def add_totals(
+        self, variant: object, total: object, n: object, cumulative: object, period: object
+    ) -> None:
+        """Checks and takes batches, or snapshots. One label, or period, may stand for them all."""
+        cumulative = arguments.flag("cumulative", cumulative)
         total, n = labels.aligned(total, n, variant, self.variants)
         batches = inputs.read_totals(total, n, self.family)
-        rows: list[list[tuple[int, Batch]]] = [[] for _ in self.variants]
-        for row, place in enumerate(self._read_labels(variant, "variant", "total", batches)):
-            rows[place].append((row, batches[row]))
-        if arguments.flag("cumulative", cumulative):
-            self._add_batches(self._rises(rows))
+        places = labels.read_places(variant, self._places, "variant", batches, "total").tolist()
+        if period is not None:
+            self._add_batches(self._new_periods(places, batches, period, cumulative))
         else:
-            self._add_batches([[batch for _, batch in own] for own in rows])
+            rows: list[list[tuple[int, Batch]]] = [[] for _ in self.variants]
+            for row, place in enumerate(places):
+                rows[place].append((row, batches[row]))
+            plain = [[batch for _, batch in own] for own in rows]
+            self._add_batches(self._rises(rows) if cumulative else plain)
         self._announce()
+
+    def _new_periods(
+        self, places: list[int], batches: list[Batch], period: object, cumulative: bool
+    ) -> list[list[Batch]]:
+        """Each variant's batch for each period that has not been sent before."""
+        periods, codes, _ = read_periods(period, batches, "total")
+        if any(self._waiting()):
+            raise ValueError(
+                f"period={arguments.show(period)} cannot follow totals that came without one and "
+                "still wait for other variants'. Send those first. Nothing was applied."
+            )
+        table: dict[tuple[int, int], Batch] = {}
+        for row, cell in enumerate(zip(codes.tolist(), places, strict=True)):
+            if cell in table:
+                raise ValueError(
+                    f"variant={self.variants[cell[1]]!r} in row {row} comes twice in period="
+                    f"{name_of(periods[cell[0]])}: it must have one row. Nothing was applied."
+                )
+            table[cell] = batches[row]
+        columns = [
+            [table.get((code, place), _NO_USERS) for code in range(len(periods))]
+            for place in range(len(self.variants))
+        ]
+        figures = list(zip(*columns, strict=True))
+        seen = self._periods.count_seen(periods, figures)
+        columns = [own[seen:] for own in columns]
+        if cumulative:
+            where = [f"in period={name_of(x)}" for x in periods[seen:]]
+            snapshots = self._copied_snapshots(columns)
+            columns = [
+                [
+                    (own.advance(x, at) if any(x) else None) or _NO_USERS
+                    for x, at in zip(column, where, strict=True)
+                ]
+                for own, column in zip(snapshots, columns, strict=True)
+            ]
+            self._keep(snapshots, columns)
+        self._periods = self._periods.including(periods[seen:], figures[seen:])
+        return columns
 
     def _announce(self) -> None:
         if not self.family.binary:
@@ -128,20 +178,9 @@ class ABRun(Stateful, ABC):
             self.findings.first(ROUNDED, self.settings.asked.margin.lost_in_rounding(highest))
         self.findings.announce(self.lock)
 
-    def _read_labels(self, given: object, name: str, rows_name: str, rows: Any) -> NDArray[Any]:
-        places = labels.read_labels(given, self._places, name)
-        if labels.is_one(given):
-            return places.repeat(len(rows))
-        inputs.check_lengths(**{name: places, rows_name: rows})
-        return places
-
     def _rises(self, rows: list[list[tuple[int, Batch]]]) -> list[list[Batch]]:
         """Each variant's new batches, from its snapshots. Nothing is kept unless all are good."""
-        sizes, totals = self.offered()
-        snapshots = [
-            own.copy(k, n, [snapshot for _, snapshot in coming])
-            for own, k, n, coming in zip(self._snapshots, totals, sizes, rows, strict=True)
-        ]
+        snapshots = self._copied_snapshots([[snapshot for _, snapshot in own] for own in rows])
         rises: list[list[Batch]] = [[] for _ in rows]
         waiting = self._waiting()
         for period in zip_longest(*rows):
@@ -160,12 +199,31 @@ class ABRun(Stateful, ABC):
             for place in unchanged:
                 peers = (other for other in moved if waiting[other] == waiting[place])
                 if any(len(rises[other]) > len(rises[place]) for other in peers):
-                    rises[place].append(Batch(0, 0))
+                    rises[place].append(_NO_USERS)
+        self._keep(snapshots, rises)
+        return rises
+
+    def _copied_snapshots(self, coming: list[list[Batch]]) -> list[Snapshots]:
+        each = zip(self._snapshots, *self.offered(), coming, strict=True)
+        return [own.copy(k, n, snapshots) for own, n, k, snapshots in each]
+
+    def _keep(self, snapshots: list[Snapshots], rises: list[list[Batch]]) -> None:
         self._snapshots = snapshots
         for variant, own in zip(self.variants, rises, strict=True):
             for rise in own:
                 self.findings.first(LATE, late_conversions(self.family, rise, f" of {variant!r}"))
-        return rises
+
+    def _review_stop(self) -> None:
+        """Once done, notes an interval that would pass for "no difference" and is not."""
+        if self._stop_reviewed or self.settings.estimand == "rates" or not self.done:
+            return
+        self._stop_reviewed = True
+        anytime, control = self.anytime_interval(), _means(self.used())[0]
+        for variant, interval in (self.interval() or {}).items():
+            words = misreadings.not_close(
+                self.settings, variant, interval, anytime[variant], control
+            )
+            self.findings.first("close", words)
 
     @property
     def done(self) -> bool:
@@ -258,7 +316,8 @@ class ABRun(Stateful, ABC):
             return []
         return [
             f"The margin of ±{atol:g} dwarfs the rates, the highest of which is {highest:.3g}: one "
-            "could be many times another. To compare rare rates, use estimand='ratio'."
+            "could be many times another. To compare rare rates, use LiftEstimator, or "
+            "estimand='ratio'."
         ]
 
     @locked

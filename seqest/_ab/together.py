@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from seqest._ab import misreadings
 from seqest._ab.checks import MARK_SPACING, Spans, contradicted_later, effect_changed, with_mark
 from seqest._ab.costs import users_at_stop
 from seqest._ab.design import TogetherDesign, pairs
@@ -121,7 +122,7 @@ class TogetherRun(ABRun):
     """Batches of periods for which some variant has not reported yet."""
     _stop: Stop | None
     _marks: list[Counts]
-    """The data at some places in the past, for the check of the effect."""
+    """The data at some places in the past, for the checks of effect and allocation."""
     _check_due: float
 
     def __init__(self, design: TogetherDesign) -> None:
@@ -153,15 +154,21 @@ class TogetherRun(ABRun):
                 self._wake(period=False)
 
     def _add_batches(self, batches: list[list[Batch]]) -> None:
+        was_running = not self._stop
         for queue, own in zip(self._queues, batches, strict=True):
             queue.extend(own)
         # Without a split there are no periods to keep in step, so no batch waits for another.
         ready = all if self.settings.split else any
         while ready(self._queues):
+            from_all = all(self._queues)
             for tally, queue in zip(self._tallies, self._queues, strict=True):
                 if queue and any(batch := queue.popleft()):
                     tally.add_batch(*batch)
-            self._wake(period=True)
+            in_step = from_all or len({tally.batches for tally in self._tallies}) == 1
+            self._wake(period=True, in_step=in_step)
+        if was_running and self._stop:
+            waiting = self.by_variant(self._waiting())
+            self.findings.first("periods", misreadings.unequal_periods(waiting))
 
     def _waiting(self) -> list[int]:
         return [len(queue) for queue in self._queues]
@@ -169,15 +176,21 @@ class TogetherRun(ABRun):
     def _counts(self) -> Counts:
         return [tally.n for tally in self._tallies], [tally.k for tally in self._tallies]
 
-    def _wake(self, *, period: bool) -> None:
+    def _wake(self, *, period: bool, in_step: bool = True) -> None:
+        """The variants are not in step if one has sent a total and another is yet to."""
         counts, intervals = self._counts(), None
         if not self._stop and (intervals := self._rule.look(*counts, period=period)):
             note = spread.unchecked(*self._tallies, totals_are_checked=False)
             self._stop = Stop(*counts, intervals, None if self.family.binary else note)
+            self._review_stop()
+            if not self.family.binary:
+                self.findings.first("handful", misreadings.stop_on_a_handful(self._tallies))
         users = sum(counts[0])
         if period or intervals or users >= self._check_due:
             self._check_due = max(math.ceil(users * MARK_SPACING) + 1, _FIRST_CHECK)
             self._check(counts)
+            if in_step and not self.settings.split:
+                self._check_allocation(counts)
         self._nap = self._users_until_due()
 
     def _users_until_due(self) -> int:
@@ -207,14 +220,22 @@ class TogetherRun(ABRun):
             if words := spread.overdispersed_between_neighbours(tally):
                 findings.first("spread", f"Variant {variant!r}: {words}")
 
+    def _check_allocation(self, counts: Counts) -> None:
+        """The first check from the stop on is the last: a later shift cannot have done harm."""
+        if self._stop and self._marks and sum(self._marks[-1][0]) >= sum(self._stop.sizes):
+            return
+        found = misreadings.shifted_allocation(self.variants, self._marks, counts[0])
+        self.findings.first("allocation", found)
+        self._marks = [counts] if self._stop else with_mark(self._marks, counts)
+
     def _remarks(self) -> tuple[list[str], list[str]]:
         notes = [self._stop.note] if self._stop and self._stop.note else []
         if (periods := max(self._waiting())) and not self._stop:
             behind = [repr(v) for v, queue in self.by_variant(self._queues).items() if not queue]
             notes.append(
                 f"The totals of {text.some(periods, 'period')} wait for those of "
-                f"{', '.join(behind)}. For a period in which a variant had no users, send it "
-                "total=0 and n=0."
+                f"{', '.join(behind)}. Pass period= with each row's date, or for a period in "
+                "which a variant had no users, send it total=0 and n=0."
             )
         return notes, list(self.findings.messages.values())
 

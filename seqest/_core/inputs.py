@@ -6,9 +6,10 @@ A batch is checked whole before any of it is used, and an error names the value 
 import math
 import numbers
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Set, ValuesView
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Set, ValuesView
 from decimal import Decimal
 from functools import partial
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,21 @@ def is_stream(data: object) -> bool:
     return (
         isinstance(data, Iterable) and not hasattr(data, "__len__") and not hasattr(data, "shape")
     )
+
+
+def each_user(X: Any, y: Any) -> Iterator[tuple[object, object]]:
+    """Each user's variant and outcome. One label may stand for them all."""
+    if not isinstance(y, Iterable):
+        raise ValueError(f"y={show(y)} must have an outcome for each label in X.")
+    if isinstance(X, str) or not isinstance(X, Iterable):
+        yield from ((X, outcome) for outcome in y)
+        return
+    ended = object()
+    for position, user in enumerate(zip_longest(X, y, fillvalue=ended)):
+        if any(part is ended for part in user):
+            short = "X" if user[0] is ended else "y"
+            raise ValueError(f"X and y must have the same length, but {short} has only {position}.")
+        yield user
 
 
 def read_value(value: Any, family: Family, name: str = "x", position: int | None = None) -> int:

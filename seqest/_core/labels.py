@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from seqest._core.arguments import show
-from seqest._core.inputs import as_column, plain_value, refusal
+from seqest._core.inputs import as_column, check_lengths, plain_value, refusal
 
 _TIMES = (np.datetime64, np.timedelta64)  # NumPy lets some of these equal an int.
 _UNKNOWN = 255  # Above every place: there are at most 100 variants.
@@ -52,6 +52,17 @@ def read_labels(labels: Any, places: Mapping[Any, int], name: str) -> NDArray[np
     # One by one, an unknown label gets its error, and one of an unusual type is read after all.
     each = enumerate(as_column(labels, name))
     return np.array([read_label(label, places, name, i) for i, label in each], dtype=np.uint8)
+
+
+def read_places(
+    given: object, places: Mapping[Any, int], name: str, rows: Any, rows_name: str
+) -> NDArray[np.uint8]:
+    """The place of each of these rows' variants. One label may stand for them all."""
+    found = read_labels(given, places, name)
+    if is_one(given):
+        return found.repeat(len(rows))
+    check_lengths(**{name: found, rows_name: rows})
+    return found
 
 
 def _read_together(labels: Any, places: Mapping[Any, int], name: str) -> NDArray[np.uint8]:

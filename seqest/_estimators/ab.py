@@ -1,7 +1,6 @@
 """The estimator of A/B tests."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import zip_longest
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 from numpy.typing import ArrayLike
@@ -13,7 +12,6 @@ from seqest._ab.result import ABResult
 from seqest._ab.run import ABRun
 from seqest._ab.settings import ABSettings
 from seqest._core import inputs
-from seqest._core.arguments import show
 from seqest._core.margins import Interval
 from seqest._core.plan import plan_of
 from seqest._core.records import Verdict
@@ -23,6 +21,8 @@ from seqest._estimators.base import Sequential
 
 class ABEstimator(Sequential[ABRun]):
     """Estimates how variants differ, and says when all of it is known well enough.
+
+    It measures an effect to a margin. To ask which variant is better, use `LiftEstimator`.
 
     Once done, for all true rates, the chance that any of the intervals misses its true value is at
     most 1 - confidence_level. Outcomes must be independent, and each variant's rate steady, unless
@@ -121,7 +121,7 @@ class ABEstimator(Sequential[ABRun]):
         def feed(run: ABRun) -> None:
             if not (inputs.is_stream(X) or inputs.is_stream(y)):
                 return run.add_batch(X, y)
-            for position, (label, outcome) in enumerate(_users(X, y)):
+            for position, (label, outcome) in enumerate(inputs.each_user(X, y)):
                 run.add(label, outcome, position)
                 if run.done:
                     break
@@ -146,12 +146,18 @@ class ABEstimator(Sequential[ABRun]):
         return self._carry_on(lambda run: run.add_batch(X, y))
 
     def partial_fit_totals(
-        self, variant: ArrayLike, total: ArrayLike, n: ArrayLike, *, cumulative: bool = False
+        self,
+        variant: ArrayLike,
+        total: ArrayLike,
+        n: ArrayLike,
+        *,
+        cumulative: bool = False,
+        period: Any = None,
     ) -> Self:
         """Feeds totals, each of which is used whole. An interrupted call applies none of them.
 
-        With `split`, a variant's j-th total belongs to period j, and a period counts once every
-        variant has reported it. For a period with no users, send total=0 and n=0.
+        Pass `period` if you can. Without it, under `split`, a variant's j-th total belongs to
+        period j, which counts once every variant has reported it: for no users, send zeros.
 
         Parameters
         ----------
@@ -162,12 +168,18 @@ class ABEstimator(Sequential[ABRun]):
             by their indexes.
         cumulative : bool, default=False
             Whether they are running totals since the start. Sending one again changes nothing.
+        period : date, number or array-like, optional
+            One period for all the rows, or one for each. The rows may then be in any order, and a
+            missing row means no users. A period that is sent again unchanged is ignored, and a
+            changed or earlier one is refused.
 
         Returns
         -------
         self
         """
-        return self._carry_on_whole(lambda run: run.add_totals(variant, total, n, cumulative))
+        return self._carry_on_whole(
+            lambda run: run.add_totals(variant, total, n, cumulative, period)
+        )
 
     def plan(self) -> ABPlan:
         """The plan for these parameters. It needs no data.
@@ -246,18 +258,3 @@ class ABEstimator(Sequential[ABRun]):
     def needs_data_(self) -> tuple[Variant, ...]:
         """The variants that have not stopped."""
         return self._current.needs_data()
-
-
-def _users(X: Any, y: Any) -> Iterator[tuple[object, object]]:
-    """Each user's variant and outcome. One label may stand for them all."""
-    if not isinstance(y, Iterable):
-        raise ValueError(f"y={show(y)} must have an outcome for each label in X.")
-    if isinstance(X, str) or not isinstance(X, Iterable):
-        yield from ((X, outcome) for outcome in y)
-        return
-    ended = object()
-    for position, user in enumerate(zip_longest(X, y, fillvalue=ended)):
-        if any(part is ended for part in user):
-            short = "X" if user[0] is ended else "y"
-            raise ValueError(f"X and y must have the same length, but {short} has only {position}.")
-        yield user

@@ -18,6 +18,8 @@ def upgrade(saved: Plain) -> Plain:
     if "monitor" in state and "plan" in state:
         monitor = _monitor_from_2(state["monitor"], float(saved["params"]["false_alarm_rate"]))
         return {**saved, "state": {**state, "monitor": monitor}}
+    if "findings" in state.get("run", ()):  # An A/B test, which knew no periods.
+        return {**saved, "state": {**state, "run": {**state["run"], "periods": {}}}}
     return saved
 
 

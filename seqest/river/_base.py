@@ -2,9 +2,9 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, Self, TypeVar
+from typing import Any, ClassVar, Literal, Protocol, Self, TypeVar
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from river import base, stats
 
 from seqest._core.arguments import show
@@ -91,12 +91,19 @@ class Fixed(Saveable, base.Base):
         return repr(self)
 
 
+class Reader(Protocol):
+    """Checks values as a target does, without feeding them."""
+
+    def read(self, x: object, name: str, position: int | None = None) -> Any: ...
+
+    def read_batch(self, X: object, name: str) -> NDArray[Any]: ...
+
+
 class Target(Fixed):
     """What a `Tap` or a `Monitored` can feed."""
 
     @property
-    def _reader(self) -> Run | MeanRun:
-        """A run that checks values as this target does."""
+    def _reader(self) -> Reader:
         raise NotImplementedError
 
     def _observe(self, x: Any) -> None:
@@ -115,15 +122,15 @@ def check_target(name: str, target: object) -> None:
         )
 
 
-def reader_of(target: Target) -> Run | MeanRun:
-    """What checks values for the target, with `read` and `read_batch`."""
+def reader_of(target: Target) -> Reader:
+    """What checks values for the target."""
     return target._reader
 
 
 def takes_outcomes(target: Target) -> bool:
     """Whether the target is for events that are 0 or 1."""
-    reader = target._reader
-    return isinstance(reader, Run) and reader.family.binary
+    family = getattr(target._reader, "family", None)
+    return family is not None and bool(family.binary)
 
 
 def feed(target: Target, x: object) -> None:

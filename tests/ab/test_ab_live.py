@@ -240,6 +240,7 @@ def test_the_promise_with_a_threshold(arguments, rates, truth, method, rng):
     assert misses <= 0.2 * runs
 
 
+@pytest.mark.filterwarnings("ignore:The allocation shifted")
 def test_the_anytime_method_takes_adaptive_allocation(rng):
     test = ABTest(atol=0.15, method="anytime")
     while not test.is_done():
@@ -400,7 +401,7 @@ def test_the_plan():
         ({"split": 0.5}, "split=0.5"),
         ({"split": (1, 2, 3)}, "a weight for each"),
         ({"split": {"A": 1, "b": 1}}, "a weight for each"),
-        ({"split": (1, 0)}, r"split\['B'\]=0 .* above 0"),
+        ({"split": (1, 0)}, r"split\['B'\]=0 .* from 1e-300"),
         ({"split": (1, 1e-9)}, "a share of 1e-09"),
         ({"split": "even", "estimand": "rates"}, "leave out split"),
         ({"split": "even", "method": "paper"}, "method='paper' is for variants that stop apart"),

@@ -19,7 +19,10 @@ from seqest._rate import planning
 from seqest.river import BernoulliRate, RateMonitor
 
 # A wrapped model is River's own pickle, and River warns when its version has changed.
-pytestmark = pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning"),
+    pytest.mark.filterwarnings("ignore:The test stopped with 3 more periods"),  # One kind does.
+]
 
 
 def through_json(thing, **options):

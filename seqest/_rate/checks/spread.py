@@ -9,7 +9,7 @@ from seqest._rate.tally import Tally
 _LEVEL = 3e-5  # For each test. A run makes about ten, so few runs in 10,000 warn falsely.
 _HARMLESS_RATIO = 1.2  # Up to here the real error is within a tenth of the margin.
 _SPARSE = 5  # Below this mean, chi-squared is too quick to fire, so pairs of events must agree.
-_ENOUGH_ROWS = 30  # With this many, a variance three times the mean is usually caught.
+ENOUGH_ROWS = 30  # With this many, a variance three times the mean is usually caught.
 
 
 def overdispersed(counts: Tally) -> str | None:
@@ -47,7 +47,7 @@ def _message(n: int, ratio: float) -> str:
         f"The counts are overdispersed: over {n:,} samples their variance is {ratio:.2f} times "
         f"their mean, where Poisson counts have 1, so the real error is about {ratio**0.5:.1f} "
         "times the margin. Use MeanEstimator (seqest.river.BoundedMean in River), which allows any "
-        "spread within bounds that you give."
+        "spread within bounds that you give, or to compare variants, LiftEstimator with bounds."
     )
 
 
@@ -56,16 +56,16 @@ def unchecked(*counts: Tally, totals_are_checked: bool) -> str | None:
 
     Totals show it only to a run that expects one steady rate.
     """
-    if not totals_are_checked and any(x.batches and x.rows < _ENOUGH_ROWS for x in counts):
+    if not totals_are_checked and any(x.batches and x.rows < ENOUGH_ROWS for x in counts):
         return (
             "Where rates may move, totals cannot show whether the counts vary more than Poisson "
             "counts do. Most real counts do, and the real error is then wider than the margin. "
-            "Feed single counts to have that checked."
+            "Feed single counts to have that checked. To compare revenue, use LiftEstimator."
         )
     rows = min(tally.rows + tally.batches for tally in counts)
-    if rows >= _ENOUGH_ROWS:
+    if rows >= ENOUGH_ROWS:
         return None
-    enough = text.roughly(sum(tally.n for tally in counts) / max(rows, 1) * _ENOUGH_ROWS)
+    enough = text.roughly(sum(tally.n for tally in counts) / max(rows, 1) * ENOUGH_ROWS)
     return (
         f"The stop came after {text.some(rows, 'row')}, too few to check that the counts vary no "
         f"more than Poisson counts do. Set min_samples to {enough} or more to allow that check."
