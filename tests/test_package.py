@@ -1,5 +1,6 @@
 """The public names, the layers, and every piece of code that the manual shows."""
 
+import ast
 import doctest
 import functools
 import importlib
@@ -70,12 +71,16 @@ def test_imports_point_downward():
 
 
 def test_docstring_examples():
+    """Every example in the source runs, those of private classes too."""
     runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
-    for module in (seqest, seqest.river):
-        for name in module.__all__:
-            names = {key: getattr(module, key) for key in module.__all__}
-            runner.run(parser.get_doctest(getattr(module, name).__doc__, names, name, None, 0))
-    assert runner.failures == 0 < runner.tries
+    for path in PACKAGE.rglob("*.py"):
+        name = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Constant) and ">>> " in str(node.value):
+                names = dict(vars(importlib.import_module(name)))
+                runner.run(parser.get_doctest(node.value, names, name, str(path), node.lineno))
+    examples = sum(path.read_text().count(">>> ") for path in PACKAGE.rglob("*.py"))
+    assert (runner.failures, runner.tries) == (0, examples)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -35,7 +35,7 @@ class ABPlan(BasePlan[ABDesign]):
 
     @property
     def miss_bound(self) -> float:
-        """A proved upper bound, over all true rates, on any reported interval missing."""
+        """A proved upper bound, over all true rates, on finishing with any interval missing."""
         return self._design.miss_bound
 
     @property
@@ -139,7 +139,7 @@ class ABPlan(BasePlan[ABDesign]):
             else _describe_together(design)
         )
         proved = (
-            "Proved: for all true rates the probability of any miss is at most "
+            "Proved: for all true rates the chance of finishing with any miss is at most "
             f"{self.miss_bound:.4g}. {proof}"
         )
         return [f"Asked: {settings.subject()}.", method], rows, [proved, settings.asked.promise()]

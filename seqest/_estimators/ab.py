@@ -24,7 +24,7 @@ class ABEstimator(Sequential[ABRun]):
 
     It measures an effect to a margin. To ask which variant is better, use `LiftEstimator`.
 
-    Once done, for all true rates, the chance that any of the intervals misses its true value is at
+    For all true rates, the chance that a test finishes with any interval missing its value is at
     most 1 - confidence_level. Outcomes must be independent, and each variant's rate steady, unless
     method="anytime". The numbers of users in batches of totals must not depend on the outcomes.
 

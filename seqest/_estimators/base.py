@@ -111,8 +111,12 @@ class Sequential(HoldsRun[R], BaseEstimator):  # type: ignore[misc]
         run = self._new_run()
         self._adopt(run, feed)
         if not run.done:
+            ended = ""
+            if hasattr(self, "fixed_size_interval"):
+                ended = ", or if there are no more, report fixed_size_interval()"
             warn(
-                f"The data ran out. {run.result()}\nCarry on with partial_fit.", ConvergenceWarning
+                f"The data ran out. {run.result()}\nCarry on with partial_fit{ended}.",
+                ConvergenceWarning,
             )
         return self
 

@@ -10,7 +10,7 @@ from seqest._mean.run import MeanRun
 class MeanEstimator(OneValue[MeanRun]):
     """Estimates the mean of a count, a score, a loss or a paired difference, and says when to stop.
 
-    Once done, the chance that `interval_` does not hold the true value is at most
+    The chance that a run finishes with an `interval_` that misses the true value is at most
     1 - confidence_level. The true value is the mean, over the samples used, of each one's
     expectation given the past. Values may have any law, which may change, and may depend on each
     other. They only have to lie within `bounds`.
@@ -25,7 +25,7 @@ class MeanEstimator(OneValue[MeanRun]):
     rtol : float, optional
         The margin as a share of the true value, for bounds that are not negative.
     confidence_level : float, default=0.95
-        How often the interval must hold the true value.
+        One less the greatest chance of finishing with a miss.
     threshold : float, optional
         Also stop as soon as the true value is known to lie on one side of this. See `verdict_`.
     min_samples : int, optional

@@ -48,6 +48,8 @@ class OneValue(Sequential[R]):
     def partial_fit(self, X: ArrayLike, y: object = None) -> Self:
         """Feeds more data. How a stream is cut into batches makes no difference to the stop.
 
+        An interrupted call leaves the first of its values taken: `n_samples_seen_` counts them.
+
         Parameters
         ----------
         X : scalar or array-like
@@ -73,6 +75,9 @@ class OneValue(Sequential[R]):
 
     def fixed_size_interval(self) -> Interval:
         """The interval on all the data offered, whether or not the run is done.
+
+        Report this if the data have a deadline or a fixed length, even when the run is done: runs
+        that happen to finish in time miss more often than the promise for all runs suggests.
 
         For a rate, it is valid only if the amount of data was settled without looking at the
         outcomes, and the observations are independent.

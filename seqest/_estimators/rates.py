@@ -72,10 +72,10 @@ class _RateEstimator(OneValue[Run]):
 class BernoulliEstimator(_RateEstimator):
     """Estimates a probability from 0/1 outcomes, and says when it is known well enough.
 
-    Once done, for every true probability p, the chance that `interval_` does not hold p is at most
-    1 - confidence_level. The estimate is then within max(atol, rtol * p) of p, unless a threshold
-    was decided first. The outcomes must be independent and identically distributed, except under
-    method="anytime".
+    For every true probability p, the chance that a run finishes with an `interval_` that misses p
+    is at most 1 - confidence_level. Barring that, the estimate is within max(atol, rtol * p) of p,
+    unless a threshold was decided first. If the data may end first, see `fixed_size_interval`. The
+    outcomes must be independent and identically distributed, except under method="anytime".
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ class BernoulliEstimator(_RateEstimator):
     rtol : float, optional
         The margin as a share of the true value.
     confidence_level : float, default=0.95
-        How often the estimate must be within the margin.
+        One less the greatest chance of finishing with a miss.
     method : {"tuned", "paper", "anytime"}, default="tuned"
         "tuned" takes the fewest samples that computation can certify. "paper" runs the rules of
         Chen (2008) as published. "anytime" takes about 2.7 times the samples and assumes nothing:
@@ -140,9 +140,9 @@ class BernoulliEstimator(_RateEstimator):
 class PoissonEstimator(_RateEstimator):
     """Estimates a mean count, or events per unit of exposure, and says when to stop.
 
-    Once done, for every true rate r, the chance that `interval_` does not hold r is at most
-    1 - confidence_level. The estimate is then within max(atol, rtol * r) of r, unless a threshold
-    was decided first. The counts must be independent and Poisson with one rate. Under
+    For every true rate r, the chance that a run finishes with an `interval_` that misses r is at
+    most 1 - confidence_level. Barring that, the estimate is within max(atol, rtol * r) of r, unless
+    a threshold was decided first. The counts must be independent and Poisson with one rate. Under
     method="anytime" the rate may move, and each count must be Poisson given the past.
 
     Parameters

@@ -21,7 +21,7 @@ class MeanPlan(BasePlan[MeanDesign]):
 
     @property
     def miss_bound(self) -> float:
-        """A proved upper bound, for any values within the bounds, on the interval missing."""
+        """A proved upper bound, for any values within the bounds, on finishing with a miss."""
         return self._design.settings.asked.delta
 
     def expected_samples(self, std: float, mean: float | None = None) -> float:
@@ -76,8 +76,8 @@ class MeanPlan(BasePlan[MeanDesign]):
             rows.append([*(f"{x:.4g}" for x in (std, *mean)), cost])
         side = "" if asked.threshold is None else f", or which side of {asked.threshold:g} it is on"
         proved = (
-            f"Proved: for any such values the miss probability is at most {self.miss_bound:.4g}, "
-            "by Ville's inequality for a mixture of supermartingales."
+            f"Proved: for any such values the chance of finishing with a miss is at most "
+            f"{self.miss_bound:.4g}, by Ville's inequality for a mixture of supermartingales."
         )
         before = f"Asked: {self._asked()}{side}, with {asked.confidence()} confidence."
         return [before], rows, [proved, asked.promise()]

@@ -181,8 +181,8 @@ class Plan(BasePlan[Design]):
             f"{settings.precision()}{side}, with {settings.confidence()} confidence."
         )
         proved = (
-            f"Proved: for every true value the miss probability is at most {self.miss_bound:.4g}, "
-            f"by {design.proof}."
+            f"Proved: for every true value the chance of finishing with a miss is at most "
+            f"{self.miss_bound:.4g}, by {design.proof}."
         )
         if verdicts and settings.steady:
             proved += f" Of that, {verdicts.delta:.2g} is for verdicts, by Ville's inequality."

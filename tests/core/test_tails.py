@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 from seqest._core import tails
 from seqest._core.families import BERNOULLI, INVERSE, POISSON
@@ -77,6 +77,16 @@ def test_tails_at_the_ends():
     assert tails.binomial_at_most([-1, 5], 5, 0.3).tolist() == [0, 1]
     assert tails.binomial_at_least([0, 6], 5, 0.3).tolist() == [1, 0]
     assert tails.poisson_at_least([0, 1], 0.0).tolist() == [1, 0]
+
+
+def test_zubkov_and_serovs_inequality(rng):
+    for _ in range(300):
+        n, p = int(10 ** rng.uniform(0, 3)), rng.uniform(0.001, 0.999)
+        k = np.arange(n + 1)
+        exponent = special.rel_entr(k, n * p) + special.rel_entr(n - k, n * (1 - p))
+        root = np.sign(k - n * p) * np.sqrt(2 * np.maximum(exponent, 0))
+        assert np.all(special.ndtr(root) <= stats.binom.cdf(k, n, p) * (1 + 1e-7) + 1e-250)
+        assert np.all(special.ndtr(-root) <= stats.binom.sf(k - 1, n, p) * (1 + 1e-7) + 1e-250)
 
 
 def test_the_normal_bound_is_above_every_tail(rng):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from benchmarks import rivals
-from oracle import law_of, stopping_law
+from oracle import Law, law_of, stopping_law
 from rules import RULES, every_rule, make
 from scipy import stats
 
@@ -185,3 +185,13 @@ def test_the_defaults():
         PoissonEstimator(method="paper").plan()
         is PoissonEstimator(rtol=0.05, method="paper").plan()
     )
+
+
+def test_the_promise_is_not_for_the_runs_that_finish_in_time():
+    """The figures in docs/limits.md."""
+    plan = BernoulliEstimator(atol=0.01).plan()
+    law = stopping_law(plan.stages, plan.stops, 0.1)
+    in_time = Law(*(column[law.n <= 3400] for column in (law.n, law.k, law.mass)))
+    assert in_time.mass.sum() == pytest.approx(0.12, abs=0.01)
+    assert in_time.miss(0.1, 0.01) / in_time.mass.sum() == pytest.approx(0.23, abs=0.02)
+    assert in_time.miss(0.1, 0.01) < 0.05
