@@ -3,7 +3,7 @@
     PYTHONPATH=<the release> python tests/record_runs.py release-3
 
 A file that exists is never written again: it stands for what users have stored. To guard more of an
-old release, add an entry with a new name, and run this on that release.
+old release, add an entry with a new name, and run this on that release with that name last.
 """
 
 import json
@@ -55,6 +55,11 @@ def leaving_stages(rates, n, size):
     """Single events and then totals, saved just before the first total and just after it."""
     early = runs(rates, [events(n)], [totals(size)], seed=100)
     return early + runs(rates, [events(n), totals(size, 1)], [totals(size)], seed=200)
+
+
+def padded(seed, rate, n, first, size):
+    """A run that leaves its stages after n events, and needs padding for its first total."""
+    return seed, rate, [events(n)], [totals(first, 1), totals(size)]
 
 
 def changing(rates, n, *scales):
@@ -151,6 +156,78 @@ RECORDINGS = {
         "poisson",
         on_events((0.8, 0.95, 1, 1.3), 30),
     ),
+    "totals-past-the-papers-stages": (
+        make("PoissonEstimator", rtol=0.2, method="paper"),
+        "poisson",
+        on_totals((2e-11, 5e-11), 10**12),
+    ),
+    # Each pair of rates lies across the point at which one more success delays the stop.
+    "totals-on-the-curves-edge": (
+        make("BernoulliEstimator", atol=0.001),
+        "bernoulli",
+        [
+            (0, rate, [totals(60_000, 1)], [totals(60_000)])
+            for rate in (0.21089849, 0.2108985, 0.31201601, 0.31201603)
+        ],
+    ),
+    # Under format 1, runs of the next three come near to falling back, or do.
+    "totals-barely-proved": (
+        make("PoissonEstimator", atol=0.1, rtol=0.3, confidence_level=0.5),
+        "poisson",
+        runs([0.1], [events(14)], [totals(2, 20), totals(28)], seed=26),
+    ),
+    "totals-slivers": (
+        make("PoissonEstimator", rtol=0.9, confidence_level=0.5),
+        "poisson",
+        runs([0.35, 3, 30] * 2, [totals(0.01, 1)], [totals(0.3)], seed=10),
+    ),
+    "totals-few": (
+        make("BernoulliEstimator", atol=0.1, confidence_level=0.5),
+        "bernoulli",
+        runs([0.2, 0.3, 0.4, 0.5] * 6, [totals(2, 1)], [totals(2, 20), totals(30)]),
+    ),
+    "totals-few-counts": (
+        make("PoissonEstimator", rtol=0.9, confidence_level=0.5),
+        "poisson",
+        runs([0.35], [events(2)], [totals(1.5)], seed=2),
+    ),
+    "totals-huge-counts": (
+        make("PoissonEstimator", atol=1),
+        "poisson",
+        on_totals((4000, 10_000, 50_000), 1000),
+    ),
+    # Padding is rare. These runs were found by searching for stops that its constants move.
+    "totals-padded": (
+        make("BernoulliEstimator", atol=0.05),
+        "bernoulli",
+        [
+            *runs([0.168], [events(117)], [totals(78)], seed=45),
+            *runs([0.116], [events(117)], [totals(78)], seed=45),
+            padded(6, 0.1, 180, 12.5, 95),
+            padded(4, 0.069, 133, 26.5, 79),
+            padded(0, 0.346, 347, 30.7, 73),
+        ],
+    ),
+    "totals-padded-90": (
+        make("BernoulliEstimator", atol=0.04, confidence_level=0.9),
+        "bernoulli",
+        [padded(5, 0.048, 132, 13.1, 72), padded(50, 0.137, 214, 38.4, 128)],
+    ),
+    "totals-padded-70": (
+        make("BernoulliEstimator", atol=0.03, confidence_level=0.7),
+        "bernoulli",
+        [padded(0, 0.271, 217, 32.3, 47)],
+    ),
+    "totals-padded-relative": (
+        make("BernoulliEstimator", rtol=0.5, confidence_level=0.8),
+        "bernoulli",
+        [padded(0, 0.234, 29, 2.4, 6), padded(0, 0.193, 29, 7.1, 6), padded(49, 0.294, 29, 5, 17)],
+    ),
+    "totals-padded-ab": (
+        make("ABEstimator", atol=0.1),
+        "bernoulli",
+        runs([(0.3, 0.3)], [events(442)], [totals(300)], seed=1),
+    ),
     "error-rate": (make("ErrorRate", atol=0.02), "bernoulli", on_events(RATES[1:3], 300)),
     "tap": (
         lambda: seqest.river.Tap(seqest.river.BernoulliRate(atol=0.02), "x"),
@@ -177,7 +254,7 @@ RECORDINGS = {
         "bernoulli",
         on_events(TRIPLES, 300),
     ),
-    "ab-apart-anytime": (
+    "ab-together-no-split": (
         make("ABEstimator", estimand="ratio", rtol=0.3, method="anytime"),
         "bernoulli",
         on_events(PAIRS[:3], 300),
@@ -268,6 +345,37 @@ RECORDINGS = {
         monitor(limit=20, family="poisson", atol=0.03, direction="both", false_alarm_rate=1e-8),
         "poisson",
         changing((20, 20), 2000, 1.03, 1, 0.9) + changing_totals((20,), 3000, 1.004, 1),
+    ),
+    "monitor-sudden": (
+        monitor(),
+        "bernoulli",
+        runs([0.01] * 8, [events(1001)], [events(40, scale=70)])
+        + runs([0.1] * 8, [events(2001)], [events(300, scale=4)]),
+    ),
+    "monitor-counts-sudden": (
+        monitor(family="poisson", atol=0.05),
+        "poisson",
+        runs([0.5] * 4, [events(501)], [events(20, scale=30)])
+        + runs([0.5] * 8, [events(501)], [events(40, scale=7)]),
+    ),
+    "monitor-limit-long-incident": (
+        monitor(limit=0.1, repeat=False),
+        "bernoulli",
+        runs(
+            [0.05] * 6,
+            [events(500), events(50, scale=4)],
+            [events(20_000, scale=3), events(3, 300)],
+        ),
+    ),
+    "monitor-short-windows": (
+        monitor(),
+        "bernoulli",
+        runs([0.2] * 30, [events(600)], [events(500, scale=2.2)]),
+    ),
+    "monitor-limit-loose": (
+        monitor(limit=0.1, false_alarm_rate=0.01),
+        "bernoulli",
+        changing((0.1, 0.1), 3000, 1.2),
     ),
     "monitored": (
         lambda: seqest.river.Monitored(

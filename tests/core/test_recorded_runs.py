@@ -28,9 +28,9 @@ def test_every_released_format_has_recordings():
 @pytest.mark.slow
 def test_a_recorded_run_ends_as_it_did_in_its_release(path):
     recording = read_recording(path)
-    opened = [(restore(run["saved"]), run) for run in recording["runs"]]
-    opened += [(pickle.loads(recording["last_pickled"].encode("latin-1")), recording["runs"][-1])]
-    for thing, run in opened:
-        exact, close = resume(thing, run["recipe"])
+    for run in recording["runs"]:
+        exact, close = resume(restore(run["saved"]), run["recipe"])
         assert exact == run["exact"], run["recipe"]
         assert close == pytest.approx(run["close"], rel=ROUNDING), run["recipe"]
+    unpickled = pickle.loads(recording["last_pickled"].encode("latin-1"))
+    assert unpickled.to_dict() == restore(recording["runs"][-1]["saved"]).to_dict()
