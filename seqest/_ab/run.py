@@ -4,12 +4,11 @@ import math
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from itertools import zip_longest
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from seqest._ab import misreadings
+from seqest._ab import arranging, misreadings
 from seqest._ab.design import ABDesign, pairs
 from seqest._ab.joint.interval import fixed_size_interval
 from seqest._ab.pair import compare
@@ -18,7 +17,7 @@ from seqest._core import arguments, inputs, labels
 from seqest._core.findings import LATE, ROUNDED, Findings
 from seqest._core.locks import locked
 from seqest._core.margins import Interval
-from seqest._core.periods import SeenPeriods, name_of, read_periods
+from seqest._core.periods import SeenPeriods
 from seqest._core.records import Verdict, verdict_on
 from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Batch, Snapshots, late_conversions
@@ -28,7 +27,6 @@ from seqest._rate.tally import Counts
 
 T = TypeVar("T")
 
-_NO_USERS = Batch(0, 0)
 _HUGE_COUNT = 10**7  # Floats hold any smaller rate well within the finest margin.
 _DWARFED = 4  # A margin this many times every rate cannot tell a doubling from no change.
 
@@ -124,94 +122,50 @@ class ABRun(Stateful, ABC):
         batches = inputs.read_totals(total, n, self.family)
         places = labels.read_places(variant, self._places, "variant", batches, "total").tolist()
         if period is not None:
-            self._add_batches(self._new_periods(places, batches, period, cumulative))
+            columns = self._new_periods(places, batches, period, cumulative)
         else:
-            rows: list[list[tuple[int, Batch]]] = [[] for _ in self.variants]
-            for row, place in enumerate(places):
-                rows[place].append((row, batches[row]))
-            plain = [[batch for _, batch in own] for own in rows]
-            self._add_batches(self._rises(rows) if cumulative else plain)
+            rows = arranging.by_variant(places, batches, len(self.variants))
+            columns = [[batch for _, batch in own] for own in rows]
+            if cumulative:
+                snapshots = self._copied_snapshots(columns)
+                columns = arranging.rises_by_position(snapshots, rows, self._waiting())
+                self._snapshots = snapshots
+        for name, own in self.by_variant(columns).items():
+            for batch in own:
+                self.findings.first(LATE, late_conversions(self.family, batch, f" of {name!r}"))
+        self._add_batches(columns)
         self._announce()
 
     def _new_periods(
         self, places: list[int], batches: list[Batch], period: object, cumulative: bool
-    ) -> list[list[Batch]]:
+    ) -> arranging.Columns:
         """Each variant's batch for each period that has not been sent before."""
-        periods, codes, _ = read_periods(period, batches, "total")
         if any(self._waiting()):
             raise ValueError(
                 f"period={arguments.show(period)} cannot follow totals that came without one and "
                 "still wait for other variants'. Send those first. Nothing was applied."
             )
-        table: dict[tuple[int, int], Batch] = {}
-        for row, cell in enumerate(zip(codes.tolist(), places, strict=True)):
-            if cell in table:
-                raise ValueError(
-                    f"variant={self.variants[cell[1]]!r} in row {row} comes twice in period="
-                    f"{name_of(periods[cell[0]])}: it must have one row. Nothing was applied."
-                )
-            table[cell] = batches[row]
-        columns = [
-            [table.get((code, place), _NO_USERS) for code in range(len(periods))]
-            for place in range(len(self.variants))
-        ]
-        figures = list(zip(*columns, strict=True))
-        seen = self._periods.count_seen(periods, figures)
-        columns = [own[seen:] for own in columns]
+        periods, table = arranging.by_period(places, batches, period, self.variants)
+        seen = self._periods.count_seen(periods, table)
+        periods, table = periods[seen:], table[seen:]
+        columns = [[row[place] for row in table] for place in range(len(self.variants))]
         if cumulative:
-            where = [f"in period={name_of(x)}" for x in periods[seen:]]
             snapshots = self._copied_snapshots(columns)
-            columns = [
-                [
-                    (own.advance(x, at) if any(x) else None) or _NO_USERS
-                    for x, at in zip(column, where, strict=True)
-                ]
-                for own, column in zip(snapshots, columns, strict=True)
-            ]
-            self._keep(snapshots, columns)
-        self._periods = self._periods.including(periods[seen:], figures[seen:])
+            columns = arranging.rises_by_period(snapshots, columns, periods)
+            self._snapshots = snapshots
+        self._periods = self._periods.including(periods, table)
         return columns
+
+    def _copied_snapshots(self, coming: arranging.Columns) -> list[Snapshots]:
+        """Copies to work on, which are kept only if the whole call is good."""
+        each = zip(self._snapshots, *self.offered(), coming, strict=True)
+        return [own.copy(k, n, snapshots) for own, n, k, snapshots in each]
 
     def _announce(self) -> None:
         if not self.family.binary:
             highest = max((k / n for n, k in zip(*self.used(), strict=True) if n), default=0.0)
             self.findings.first(ROUNDED, self.settings.asked.margin.lost_in_rounding(highest))
         self.findings.announce(self.lock)
-
-    def _rises(self, rows: list[list[tuple[int, Batch]]]) -> list[list[Batch]]:
-        """Each variant's new batches, from its snapshots. Nothing is kept unless all are good."""
-        snapshots = self._copied_snapshots([[snapshot for _, snapshot in own] for own in rows])
-        rises: list[list[Batch]] = [[] for _ in rows]
-        waiting = self._waiting()
-        for period in zip_longest(*rows):
-            unchanged, moved = [], []
-            for place, entry in enumerate(period):
-                if entry is None:
-                    continue
-                row, snapshot = entry
-                if snapshots[place].is_latest(snapshot):
-                    unchanged.append(place)
-                if rise := snapshots[place].advance(snapshot, f"in row {row}"):
-                    rises[place].append(rise)
-                    moved.append(place)
-            # A snapshot that stands still beside one that has moved on is a period with no users.
-            # But if its variant was already behind that one, it has only been sent again.
-            for place in unchanged:
-                peers = (other for other in moved if waiting[other] == waiting[place])
-                if any(len(rises[other]) > len(rises[place]) for other in peers):
-                    rises[place].append(_NO_USERS)
-        self._keep(snapshots, rises)
-        return rises
-
-    def _copied_snapshots(self, coming: list[list[Batch]]) -> list[Snapshots]:
-        each = zip(self._snapshots, *self.offered(), coming, strict=True)
-        return [own.copy(k, n, snapshots) for own, n, k, snapshots in each]
-
-    def _keep(self, snapshots: list[Snapshots], rises: list[list[Batch]]) -> None:
-        self._snapshots = snapshots
-        for variant, own in zip(self.variants, rises, strict=True):
-            for rise in own:
-                self.findings.first(LATE, late_conversions(self.family, rise, f" of {variant!r}"))
 
     def _review_stop(self) -> None:
         """Once done, notes an interval that would pass for "no difference" and is not."""
