@@ -140,8 +140,12 @@ KINDS = {
     "count-totals": (partial(count, atol=0.6), exposures, FIT_TOTALS),
     "error-rate": (partial(ErrorRate, atol=0.05), outcomes, SCORE),
     "tap": (lambda: Tap(BernoulliRate(atol=0.05), "x"), outcomes, TAP),
-    "mean": (partial(MeanEstimator, (1, 5), atol=0.15), scores, FIT),
-    "mean-threshold": (partial(BoundedMean, (1, 5), rtol=0.04, threshold=2.8), scores, UPDATE),
+    "mean": (partial(MeanEstimator, (1, 5), atol=0.1), scores, FIT),
+    "mean-threshold": (
+        partial(BoundedMean, (1, 5), rtol=0.03, threshold=2.8, min_samples=500),
+        scores,
+        UPDATE,
+    ),
     "ab-apart": (ab, with_variants(outcomes), FIT),
     "ab-apart-totals": (ab, periods, FIT_TOTALS),
     "ab-apart-rates": (
@@ -162,7 +166,7 @@ KINDS = {
         UPDATE,
     ),
     "ab-anytime-counts": (
-        partial(ABEstimator, family="poisson", estimand="ratio", rtol=0.4, method="anytime"),
+        partial(ABEstimator, family="poisson", estimand="ratio", rtol=0.22, method="anytime"),
         with_variants(counts),
         FIT,
     ),
@@ -174,6 +178,7 @@ KINDS = {
         UPDATE_TOTALS,
     ),
     "monitor-limit": (partial(monitor, 0.2), outcomes_with_incident, UPDATE),
+    "monitor-limit-mild": (partial(monitor, 0.25, false_alarm_rate=0.002), outcomes, UPDATE),
     "monitor-limit-once": (partial(count_monitor, 1, repeat=False), counts_with_incident, UPDATE),
     "monitor-limit-totals": (
         partial(monitor, 0.2, repeat=False, method="anytime"),
