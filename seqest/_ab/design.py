@@ -22,6 +22,7 @@ from seqest._rate.tuner.tuning import RESERVE
 
 # The weight of the tilts that suit the intended split. The rest serves any other allocation, and
 # ratios far from 1. Without a split, variants often have about equal samples all the same.
+# These move the stops of saved runs, so they are part of the saved format.
 _OPPOSED_WITH_SPLIT, _OPPOSED_WITHOUT = 0.88, 0.5
 _USERS_AT_STOP = 1.3  # Against normal theory. A later stop is served by smaller tilts.
 

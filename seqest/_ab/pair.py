@@ -18,6 +18,7 @@ from seqest._core.families import Family
 from seqest._core.margins import Interval
 from seqest._core.mixture import OUTWARD, Mixture, log_sum
 
+# The next three shape the interval at a stop, so they are part of the saved format.
 _ALONE = 0.01  # The weight of each variant's own mixture. These two put a box round the region.
 _MAX_CUTS = 60  # It takes about ten. The interval is valid however few there are.
 _NEAR_ENOUGH = 0.002  # In the log of the mixture, which is under a thousandth of a standard error.

@@ -27,7 +27,8 @@ from seqest._core.variants import Variant, by_place
 from seqest._rate.checks import spread
 from seqest._rate.tally import Counts, Tally, spread_to_keep, total_of
 
-_SEQUENCE_GROWTH = 1.01  # Between looks at the sequences. Looking at every user would save 1%.
+# Between looks at the sequences, and part of the saved format. Every user would save only 1%.
+_SEQUENCE_GROWTH = 1.01
 
 
 class TogetherRule(Stateful):

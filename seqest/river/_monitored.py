@@ -28,47 +28,9 @@ _ONE = ("predict_one", "predict_proba_one")
 _MANY = ("predict_many", "predict_proba_many")
 
 
-class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
-    """Wraps a model, and feeds its errors or losses to a rate, a mean or a monitor as it learns.
+class _Monitoring(Saveable, ModelWrapper, Generic[TargetT]):
+    """All that `Monitored` does, whichever kind of model it wraps."""
 
-    The model learns and predicts as it would unwrapped, and its other public members, such as
-    `debug_one`, can be read through the wrapper. River takes it for a classifier or a regressor,
-    whichever it wraps. Like any River model, it must be used by one thread at a time, though any
-    thread may read its monitor.
-
-    By default it scores what the model predicts just before learning. When labels come late, the
-    model has moved on by then, so score what was served: pass it as `learn_one(x, y, y_pred=...)`,
-    or set `remember`.
-
-    Parameters
-    ----------
-    model
-        A River classifier with one label for each event, or a pipeline that ends in one. With a
-        `loss`, a regressor will do too. For an active learner, only the events that it is given
-        labels for are scored.
-    monitor
-        A `BernoulliRate`, an `ErrorRate`, or a `RateMonitor` of 0/1 events. With a `loss`, any
-        rate, mean or monitor that takes its values.
-    remember : int, default=0
-        How many served predictions to keep while their labels are awaited. They are matched by
-        their features, so predict once for each event, and wrap the whole pipeline. If features
-        repeat, every label must come, in order.
-    loss : callable, optional
-        `loss(y_true, y_pred)` gives what to feed in place of the 0/1 error, or None to skip the
-        event. `y_pred` is what `predict_one` gives, unless you pass your own, such as a
-        probability, with the label. If a label or a prediction is NaN, or the monitor cannot take
-        the loss, `ValueError` is raised before the model learns. `from_dict` needs it afresh.
-
-    Examples
-    --------
-    >>> from river import linear_model
-    >>> model = Monitored(linear_model.LogisticRegression(), BernoulliRate())
-    >>> model.learn_one({"age": 1.0}, True, y_pred=False)
-    >>> model.monitor.get()
-    1.0
-    """
-
-    __module__ = "seqest.river"
     _kind = "Monitored"
     _held = ("_served", "_restless")
     _outside = ("model", "loss")
@@ -130,6 +92,9 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
         if name == "loss" and "_served" in vars(self):
             self._check_outside(model=self.model, loss=value)
             _check_monitor(self.monitor, value)
+        if name == "model" and type(self) in (Monitored, _MonitoredRegressor):
+            kind = Monitored if isinstance(value, base.Classifier) else _MonitoredRegressor
+            super().__setattr__("__class__", kind)
         super().__setattr__(name, value)
         if name == "loss" and value is None:
             del self.loss
@@ -258,7 +223,7 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
             served = {0: self._unpack(self._peek(_ONE, x, kwargs))[0]}
         y_pred = _label_in(served.get(0))
         score = self._score(y, y_pred, given=given)
-        if given and issubclass(type(self.model), Monitored):
+        if given and issubclass(type(self.model), _Monitoring):
             kwargs["y_pred"] = y_pred
         self._call("learn_one", x, y, **kwargs)
         try:
@@ -294,7 +259,7 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
         else:
             served = dict(enumerate(self._peek_many(X, kwargs)))
         scores = [self._score(labels[row], each, given=given) for row, each in served.items()]
-        if given and issubclass(type(self.model), Monitored):
+        if given and issubclass(type(self.model), _Monitoring):
             kwargs["y_pred"] = y_pred
         self.model.learn_many(X, y, **kwargs)
         try:
@@ -387,6 +352,64 @@ class Monitored(Saveable, ModelWrapper, Generic[TargetT]):
         return f"Monitored({self.model}, {self.monitor!r})"
 
     __str__ = __repr__
+
+
+class _MonitoredType(base.estimator.EstimatorMeta):
+    """Keeps `isinstance(wrapper, Monitored)` true round a regressor."""
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        stands_in = cls is Monitored and type(instance) is _MonitoredRegressor
+        return stands_in or super().__instancecheck__(instance)
+
+
+class Monitored(_Monitoring[TargetT], base.Classifier, metaclass=_MonitoredType):
+    """Wraps a model, and feeds its errors or losses to a rate, a mean or a monitor as it learns.
+
+    The model learns and predicts as it would unwrapped, and its other public members, such as
+    `debug_one`, can be read through the wrapper. River takes it for a classifier or a regressor,
+    whichever it wraps. Like any River model, it must be used by one thread at a time, though any
+    thread may read its monitor.
+
+    By default it scores what the model predicts just before learning. When labels come late, the
+    model has moved on by then, so score what was served: pass it as `learn_one(x, y, y_pred=...)`,
+    or set `remember`.
+
+    Parameters
+    ----------
+    model
+        A River classifier with one label for each event, or a pipeline that ends in one. With a
+        `loss`, a regressor will do too. For an active learner, only the events that it is given
+        labels for are scored.
+    monitor
+        A `BernoulliRate`, an `ErrorRate`, or a `RateMonitor` of 0/1 events. With a `loss`, any
+        rate, mean or monitor that takes its values.
+    remember : int, default=0
+        How many served predictions to keep while their labels are awaited. They are matched by
+        their features, so predict once for each event, and wrap the whole pipeline. If features
+        repeat, every label must come, in order.
+    loss : callable, optional
+        `loss(y_true, y_pred)` gives what to feed in place of the 0/1 error, or None to skip the
+        event. `y_pred` is what `predict_one` gives, unless you pass your own, such as a
+        probability, with the label. If a label or a prediction is NaN, or the monitor cannot take
+        the loss, `ValueError` is raised before the model learns. `from_dict` needs it afresh.
+
+    Examples
+    --------
+    >>> from river import linear_model
+    >>> model = Monitored(linear_model.LogisticRegression(), BernoulliRate())
+    >>> model.learn_one({"age": 1.0}, True, y_pred=False)
+    >>> model.monitor.get()
+    1.0
+    """
+
+    __module__ = "seqest.river"
+
+
+class _MonitoredRegressor(_Monitoring[TargetT]):
+    """What a `Monitored` becomes round a regressor, which River must not take for a classifier."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (Monitored,), self.__getstate__()  # Pickles name the public class.
 
 
 def _check_monitor(monitor: Target, loss: object) -> None:

@@ -37,6 +37,7 @@ from river_models import (
 )
 
 import seqest
+from seqest import from_dict
 from seqest.river import BoundedMean, Monitored, PoissonRate, RateMonitor
 
 pytestmark = pytest.mark.filterwarnings("ignore::seqest.AssumptionWarning")
@@ -286,3 +287,18 @@ def test_a_saved_loss_never_turns_into_errors():
     saved = Monitored(LR(), counter(), loss=missed).to_dict()
     with pytest.raises(ValueError, match="loss=loss"):
         seqest.from_dict(saved, model=LR())
+
+
+def test_a_wrapper_is_of_its_models_kind_and_the_class_stays_a_classifier():
+    assert issubclass(Monitored, base.Classifier)
+    wrapper = Monitored(linear_model.LinearRegression(), BoundedMean(), loss=max)
+    assert b"seqest.river._" not in pickle.dumps(wrapper)
+    for twin in (
+        wrapper.clone(),
+        copy.deepcopy(wrapper),
+        pickle.loads(pickle.dumps(wrapper)),
+        from_dict(wrapper.to_dict(), model=wrapper.model, loss=max),
+    ):
+        kinds = Monitored, base.Regressor, base.Classifier
+        assert [isinstance(twin, kind) for kind in kinds] == [True, True, False]
+    assert type(wrapper.clone({"model": linear_model.LogisticRegression()})) is Monitored

@@ -25,7 +25,7 @@ from seqest._ab.joint.variance import Question
 from seqest._core.arrays import Floats
 from seqest._core.saving.fields import Stateful
 
-# `due` only says when to ask again, so these decide the cost and prove nothing.
+# `due` only says when to ask again, so these prove nothing. They do move stops.
 _LEAST_WAIT = 1.001  # A look comes at most a thousandth of the users late.
 _MOST_WAIT = 1.25  # A change of split can bring a look forward, so no forecast goes further.
 

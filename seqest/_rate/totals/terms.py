@@ -46,7 +46,8 @@ UNPADDED = Terms(
 
 SEQUENCE_SHARE = 0.25
 """The part of the reserve that a tuned rule gives to its confidence sequence. The rest goes to the
-proof, so that there is some budget left even where the stages have spent all of theirs."""
+proof, so that there is some budget left even where the stages have spent all of theirs. Like
+`RESERVE`, it is part of the saved format."""
 
 REHEARSED = replace(UNPADDED, rehearses=True, limit=1 - SEQUENCE_SHARE * RESERVE, most_zoom=24)
 """The terms of a tuned rule."""

@@ -24,7 +24,8 @@ from seqest._rate.tuner.schedule import Schedule
 from seqest._rate.tuner.steering import constraints, knot_costs, repair_step, step
 
 RESERVE = 0.002
-"""The share of the budget that a plan leaves for runs whose totals take them off its stages."""
+"""The share of the budget that a plan leaves for runs whose totals take them off its stages. The
+rehearsals of saved runs read it, so it is part of the saved format."""
 
 _TARGET = 1 - RESERVE
 
