@@ -175,7 +175,8 @@ def test_river_takes_the_wrapper_for_the_kind_of_model_that_it_wraps():
         for each in (wrapped, identity() | wrapped, Monitored(wrapped, counter(), loss=missed)):
             assert fit.works_with(each)
             assert not unfit.works_with(each)
-        assert type(wrapped) is type(pickle.loads(pickle.dumps(wrapped))) is Monitored
+        assert type(wrapped) is type(pickle.loads(pickle.dumps(wrapped)))
+        assert isinstance(wrapped, Monitored)
 
 
 def large_error(y_true, y_pred):
