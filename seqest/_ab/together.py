@@ -137,7 +137,7 @@ class TogetherRun(ABRun):
 
     def _add(self, place: int, x: int) -> None:
         self._tallies[place].add_events([x], x, self._spread)
-        self._nap -= 1
+        self._nap = max(self._nap - 1, 0)  # It is 0 already if a look was interrupted.
         if not self._nap:
             self._wake(period=False)
 

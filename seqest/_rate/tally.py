@@ -58,7 +58,7 @@ class Tally:
         self.k += total
         self.rows += count
         self.rows_total += total
-        if keep is None:
+        if keep is None or not count:
             return
         squares = _dot(events, events)
         self.squares += squares

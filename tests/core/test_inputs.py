@@ -9,8 +9,11 @@ import pandas as pd
 import polars as pl
 import pytest
 from rules import make
+from sklearn.base import clone
 
-from seqest import PoissonEstimator
+from seqest import ABEstimator, BernoulliEstimator, PoissonEstimator
+from seqest._ab.together import TogetherRule
+from seqest._rate.stopping import Anytime, OnStages
 from seqest.river import BernoulliRate, PoissonRate, RateMonitor
 
 OUTCOMES = [1, 0, 1, 1, 0, 0, 0] * 30
@@ -172,3 +175,29 @@ def test_totals_never_overflow(values):
     for value in values:
         rate.update(value)
     assert estimator.result().total == rate.result().total == sum(map(int, values))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "rule", "labels"),
+    [
+        (BernoulliEstimator(atol=0.1), OnStages, []),
+        (PoissonEstimator(atol=0.1, method="anytime"), Anytime, []),
+        (ABEstimator(atol=0.1, split="even"), TogetherRule, [np.tile(["A", "B"], 1000)]),
+    ],
+)
+def test_an_interrupted_batch_leaves_its_first_values_taken(estimator, rule, labels, monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    columns = [*labels, np.arange(2000) % 3 == 0]
+    whole, estimator = clone(estimator).fit(*columns), clone(estimator)
+    estimator.partial_fit(*(x[:10] for x in columns))
+    with monkeypatch.context() as patch:
+        patch.setattr(rule, "look", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            estimator.partial_fit(*(x[10:] for x in columns))
+    seen = estimator.n_samples_seen_
+    taken = sum(seen.values()) if labels else seen
+    assert 10 < taken < 2000
+    estimator.partial_fit(*(x[taken:] for x in columns))
+    assert (estimator.n_samples_, estimator.interval_) == (whole.n_samples_, whole.interval_)
