@@ -12,6 +12,8 @@ from seqest._core.findings import AssumptionWarning
 from seqest._core.margins import Interval
 from seqest._core.result import Result
 from seqest._core.saving.loading import from_dict
+from seqest._lift.plan import LiftPlan
+from seqest._lift.result import LiftResult
 from seqest._mean.plan import MeanPlan
 from seqest._monitor.alarm import Alarm, Reference
 from seqest._rate.audit import Audit, audit
@@ -19,6 +21,7 @@ from seqest._rate.plan import Plan
 
 if TYPE_CHECKING:
     from seqest._estimators.ab import ABEstimator
+    from seqest._estimators.lift import LiftEstimator
     from seqest._estimators.mean import MeanEstimator
     from seqest._estimators.rates import BernoulliEstimator, PoissonEstimator
 
@@ -32,6 +35,9 @@ __all__ = [
     "Audit",
     "BernoulliEstimator",
     "Interval",
+    "LiftEstimator",
+    "LiftPlan",
+    "LiftResult",
     "MeanEstimator",
     "MeanPlan",
     "Plan",
@@ -44,6 +50,7 @@ __all__ = [
 
 _ESTIMATORS = {
     "ABEstimator": "ab",
+    "LiftEstimator": "lift",
     "MeanEstimator": "mean",
     "BernoulliEstimator": "rates",
     "PoissonEstimator": "rates",

@@ -229,6 +229,15 @@ class SeenPeriods:
                 )
         return seen
 
+    def check_not_earlier(self, period: Period) -> None:
+        """Refuses one more user of a period that is over."""
+        self.check_kind([period])
+        if self.periods and period < self.periods[-1]:
+            raise ValueError(
+                f"period={name_of(period)} is earlier than {name_of(self.periods[-1])}, which has "
+                "begun. Single users must come in the order of their periods. Nothing was applied."
+            )
+
     def check_kind(self, periods: Sequence[Period]) -> None:
         """Refuses periods that cannot be put in order with the ones that have been taken."""
         if self.periods and periods and _kind(periods[0]) != _kind(self.periods[-1]):

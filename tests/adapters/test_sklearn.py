@@ -13,7 +13,7 @@ from sklearn.utils import estimator_html_repr
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from seqest import ABEstimator, BernoulliEstimator, MeanEstimator, PoissonEstimator
+from seqest import ABEstimator, BernoulliEstimator, LiftEstimator, MeanEstimator, PoissonEstimator
 
 
 class OneColumn:
@@ -29,7 +29,7 @@ class OneColumn:
         column = self._column(X, reset)
         return (
             method(np.arange(len(column)) % 2, column)
-            if isinstance(self, ABEstimator)
+            if isinstance(self, ABEstimator | LiftEstimator)
             else method(column, y)
         )
 
@@ -61,6 +61,10 @@ class CheckedAB(OneColumn, ABEstimator):
     pass
 
 
+class CheckedLift(OneColumn, LiftEstimator):
+    pass
+
+
 EXPECTED_FAILURES = {
     "check_n_features_in": "n_features_in_ is 1, whatever the checks' width.",
     "check_n_features_in_after_fitting": "n_features_in_ is 1, whatever the checks' width.",
@@ -77,6 +81,7 @@ EXPECTED_FAILURES = {
         CheckedAB(variants=(0, 1), atol=0.2),
         CheckedAB(variants=(0, 1), atol=0.2, split="even"),
         CheckedMean(),
+        CheckedLift(variants=(0, 1)),
     ],
     expected_failed_checks=lambda estimator: EXPECTED_FAILURES,
 )
@@ -125,6 +130,8 @@ def test_the_last_step_of_a_pipeline(rng):
         lambda: make(1).partial_fit([0, 1]).set_params(atol=-1),
         lambda: MeanEstimator().partial_fit([3]),
         lambda: ABEstimator(split="even").partial_fit("A", 1),
+        lambda: LiftEstimator(min_lift=-1),
+        lambda: LiftEstimator().partial_fit("A", 1),
         lambda: make(5).fit([1] * 500),
         lambda: ABEstimator(atol=0.2).partial_fit("A", 1),
     ],

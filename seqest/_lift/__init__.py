@@ -1,0 +1,1 @@
+"""The lift test: which variant is better, and by how much. docs/theory-lift.md has the proof."""

@@ -1,0 +1,107 @@
+"""What a lift test warns of, and what its result notes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from seqest._core import text
+from seqest._core.arrays import Floats
+from seqest._core.periods import name_of
+from seqest._core.split import wrong_split
+from seqest._lift.comparison import lift_of
+from seqest._lift.evidence import SQUARES, TOTAL, N
+from seqest._lift.result import percent
+from seqest._lift.settings import LiftSettings
+from seqest._lift.state import State
+
+_ENOUGH = 30  # Users or events. With fewer, what these checks see may well be chance.
+_LOOSE = 4  # A bound of over this times a typical value / min_lift at least doubles the users.
+
+LATE_CONVERSIONS = (
+    "Some conversions come late: between two snapshots a total rose by more than its new users "
+    "could add. They are counted, by comparing the running totals whole from then on. The promise "
+    "assumes that each user's outcome is final, so it no longer holds: a change of the split, or "
+    "a variant whose users convert sooner, biases the lift. To keep the promise, count each user "
+    "only after a fixed window, such as seven days."
+)
+
+
+def split(settings: LiftSettings, users: Floats, look: int) -> str | None:
+    """What is wrong, if chance cannot explain the users of the variants that have a share."""
+    if settings.split is None:
+        return None
+    places = np.flatnonzero(settings.split).tolist()
+    variants, shares = [settings.variants[i] for i in places], [settings.split[i] for i in places]
+    words = wrong_split(variants, shares, users[places].tolist(), look)
+    return words and (
+        f"{words} If the split was changed on purpose, the lifts allow for that: set split to the "
+        "new shares, or to None."
+    )
+
+
+def apart(settings: LiftSettings, state: State) -> str | None:
+    """What is wrong, if most of a variant's users and of the control's could not be compared."""
+    for place, comparison in enumerate(state.comparisons, 1):
+        offered, waiting = state.offered[[0, place], N], comparison.waiting[:, N]
+        compared = comparison.evidence.n[0] + waiting * waiting.all()
+        if offered.min() >= _ENOUGH and (compared < offered / 2).all():
+            advice = (
+                "The rows look sorted by variant: pass each user's date as period=, or put them "
+                "in order of arrival."
+                if state.source == "rows"
+                else "Send all the variants of a period together, and make periods long enough to "
+                "have users of each."
+            )
+            return (
+                f"Most users cannot be compared: {text.count(compared[1])} of the "
+                f"{text.count(offered[1])} of {settings.variants[place]!r} came in a period with "
+                f"users of {settings.variants[0]!r}. The lift leaves out the rest. {advice}"
+            )
+    return None
+
+
+def notes(settings: LiftSettings, state: State, awaited: list[int]) -> Iterator[str]:
+    """What a reader of the result may need to know. `awaited` has the places with no verdict."""
+    variants, (n, totals, _) = settings.variants, state.offered.T
+    if state.by_day:
+        yield "period holds times, so each day is a period. Times with a zone count in UTC."
+    if state.continued is not None:
+        yield (
+            f"The rows of period {name_of(state.continued)} came in several calls, and were added "
+            "up. If some of them were sent twice, start again."
+        )
+    for place, comparison in enumerate(state.comparisons, 1):
+        if n[[0, place]].all():
+            pooled = lift_of(*(totals / np.maximum(n, 1))[[0, place]].tolist())
+            low, high = comparison.look.interval
+            if abs(pooled - comparison.lift()) > (high - low) / 8:  # Nearly a standard error.
+                yield (
+                    f"The overall rates would put the lift of {variants[place]!r} at "
+                    f"{percent(pooled, 1)}, but they weigh the periods differently for each "
+                    "variant. Within the periods it is as shown."
+                )
+    close = any(x.decision and x.decision.verdict == "close" for x in state.comparisons)
+    if (close or awaited) and 0 < (gap := abs(settings.threshold)) < settings.min_lift:
+        yield (
+            f"A variant that changes nothing is only {percent(gap, signed=False)} from the "
+            'threshold, which is less than min_lift, so it tends to come out "close". To show '
+            f"which side it is on, use min_lift={gap:g}."
+        )
+    if not awaited:
+        return
+    if state.source != "rows" and state.recent and state.recent[-1].sum() >= _ENOUGH:
+        for place in (0, *awaited):
+            if not any(sizes[place] for sizes in state.recent[-2:]):
+                advice = " If it has been stopped, give it a weight of 0 in split." * bool(place)
+                yield f"{variants[place]!r} has had no users lately.{advice}"
+    if n.any() and not totals.any():
+        yield "Every outcome so far is 0, so there is no lift to measure yet."
+    total, squares = state.offered[:, [TOTAL, SQUARES]].sum(axis=0)
+    if settings.bounds and total and total**2 >= _ENOUGH * squares:
+        typical = squares / total  # Each value counts in proportion to its size.
+        if settings.high * settings.min_lift > _LOOSE * typical:
+            yield (
+                f"The bound of {settings.high:g} is far above a typical value, {typical:.3g}. The "
+                "test must allow for rare users at the bound, so it takes longer. Capping the "
+                "values lower would shorten it."
+            )

@@ -1,0 +1,207 @@
+"""Turns rows of users, and rows of totals, into sums by period and variant."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqest._core import inputs, labels
+from seqest._core.arrays import Bools, Floats
+from seqest._core.families import BERNOULLI
+from seqest._core.margins import Interval
+from seqest._core.periods import Period, name_of, read_periods
+from seqest._core.snapshots import Batch, Snapshots
+from seqest._core.variants import Variant
+from seqest._lift.evidence import SQUARES, TOTAL, N
+from seqest._lift.settings import LiftSettings
+
+# Rows in order of arrival are cut after 3 j² of them, for j = 3, 4 and so on. A block is then about
+# 3.5 √n long, so the bias that a ramp inside it can cause keeps in step with the standard error.
+_CUT_SCALE, _FIRST_CUT = 3, 3
+_SUM_NOISE = 1e-6  # As a share. Sums that were kept as 32-bit floats are off by less.
+_FLOAT_NOISE = 1e-12  # Revenue that was added up in another order differs by less than this share.
+_ANY_SUM = Interval(0, 1e100)
+
+Codes: TypeAlias = NDArray[np.intp]
+
+
+class Users(NamedTuple):
+    """Checked rows, one for each user."""
+
+    places: NDArray[Any]
+    values: NDArray[Any]
+
+    def sums(self, groups: Codes | int, count: int, variants: int) -> Floats:
+        """The sums of each of so many groups, by variant."""
+        cells, values = np.add(groups * variants, self.places, dtype=np.intp), self.values
+        size = count * variants
+        if values.dtype == bool:
+            zeros, ones = np.bincount(2 * cells + values, minlength=2 * size).reshape(-1, 2).T
+            columns = [zeros + ones, ones, ones]
+        else:
+            columns = [np.bincount(cells, x, size) for x in (None, values, values**2)]
+        return np.stack(columns, axis=-1, dtype=float).reshape(count, variants, 3)
+
+
+class Totals(NamedTuple):
+    """Checked totals. A variant with no row in a period has sums of 0."""
+
+    periods: list[Period] | None
+    sums: Floats
+    rows: Codes
+    """For each period and variant, the position of its row, or -1."""
+
+
+def read_users(settings: LiftSettings, X: Any, y: Any, names: tuple[str, str]) -> Users:
+    """Each user's variant and outcome. One label may stand for them all."""
+    if settings.bounds:
+        values = inputs.read_bounded_batch(y, settings.bounds, names[1])
+    else:
+        with _hint_at_bounds():
+            values = inputs.read_batch(y, BERNOULLI, names[1])
+    return Users(labels.read_places(X, places_of(settings), names[0], values, names[1]), values)
+
+
+def read_outcome(settings: LiftSettings, x: Any, position: int | None) -> float:
+    """One user's outcome."""
+    if settings.bounds:
+        return inputs.read_bounded(x, settings.bounds, "outcome", position)
+    return inputs.read_value(x, BERNOULLI, "outcome", position)
+
+
+def places_of(settings: LiftSettings) -> Mapping[Variant, int]:
+    """Each variant's place."""
+    return {variant: place for place, variant in enumerate(settings.variants)}
+
+
+@contextmanager
+def _hint_at_bounds() -> Iterator[None]:
+    """Adds to the refusal of a value that is not 0 or 1, which is often revenue."""
+    try:
+        yield
+    except ValueError as error:
+        if not any(x in str(error) for x in ("Bernoulli", "is not a count", "exceed trials")):
+            raise
+        hint = "For revenue or other values per user, pass bounds=(0, high). Nothing was"
+        raise ValueError(str(error).replace("Nothing was", hint)) from None
+
+
+def next_cut(rows: int) -> int:
+    """Where the block ends that the row after so many is in."""
+    return _CUT_SCALE * max(math.isqrt(rows // _CUT_SCALE) + 1, _FIRST_CUT) ** 2
+
+
+def block_lengths(before: int, count: int) -> list[int]:
+    """The lengths into which these rows are cut, if so many came before them."""
+    lengths, end = [], before + count
+    while before < end:
+        lengths.append(min(next_cut(before), end) - before)
+        before += lengths[-1]
+    return lengths
+
+
+def read_totals(
+    settings: LiftSettings, variant: Any, total: Any, n: Any, squares: Any, period: Any
+) -> Totals:
+    """Rows of totals, in any order."""
+    total, n = labels.aligned(total, n, variant, settings.variants)
+    squares, period = (_in_order_of(total, x, variant, settings) for x in (squares, period))
+    each = _read_sums(settings, total, n, squares)
+    places = labels.read_places(variant, places_of(settings), "variant", each, "total")
+    periods, codes = None, np.zeros(len(each), dtype=np.intp)
+    if period is not None:
+        periods, codes, _ = read_periods(period, each, "total")
+    rows = np.full((codes.max(initial=-1) + 1, len(settings.variants)), -1)
+    rows[codes, places] = positions = np.arange(len(each))
+    for row in np.flatnonzero(rows[codes, places] != positions)[:1].tolist():
+        advice = "Without period= the call is one period. Pass each row's date as period="
+        if periods:
+            advice = f"Both are for period={name_of(periods[codes[row]])}. Add them up, or drop one"
+        raise ValueError(
+            f"variant={settings.variants[places[row]]!r} is in rows {row} and "
+            f"{rows[codes[row], places[row]]}. {advice}. Nothing was applied."
+        )
+    return Totals(periods, np.vstack([each, np.zeros(3)])[rows], rows)
+
+
+def _in_order_of(total: Any, column: Any, variant: Any, settings: LiftSettings) -> Any:
+    """A pandas column in the order of `total`, if their indexes pair them."""
+    paired, column = labels.aligned(total, column, variant, settings.variants)
+    return column if paired is total else column.loc[total.index]
+
+
+def _read_sums(settings: LiftSettings, total: Any, n: Any, squares: Any) -> Floats:
+    if (squares is None) != (settings.bounds is None):
+        raise ValueError(
+            "sum_of_squares and bounds go together. For values such as revenue, give "
+            "bounds=(0, high) and the sum of the squares of the users' values, as in SUM(x * x). "
+            "For 0/1 outcomes give neither. Nothing was applied."
+        )
+    if settings.bounds is None:
+        with _hint_at_bounds():
+            batches = inputs.read_totals(total, n, BERNOULLI)
+        return np.array([(size, k, k) for k, size in batches], dtype=float).reshape(-1, 3)
+    sizes = inputs.as_column(n, "n")
+    columns = {
+        "n": [size for _, size in inputs.read_totals(np.zeros(len(sizes)), sizes, BERNOULLI)],
+        "total": _read_sum(total, "total"),
+        "sum_of_squares": _read_sum(squares, "sum_of_squares"),
+    }
+    inputs.check_lengths(**columns)
+    sums = np.array(list(columns.values()), dtype=float).T
+    for row in np.flatnonzero(~possible(sums, settings.high))[:1].tolist():
+        size, k, square = sums[row]
+        raise ValueError(
+            f"total={k:.10g}, n={size:.0f} and sum_of_squares={square:.10g} in row {row} cannot "
+            f"come from values within bounds={tuple(settings.bounds)}: sum_of_squares must be from "
+            f"total² / n to {settings.high:g} * total. Cap each user's value before adding it up, "
+            "and before squaring it. Nothing was applied."
+        )
+    return sums
+
+
+def _read_sum(column: Any, name: str) -> Floats:
+    try:
+        return inputs.read_bounded_batch(column, _ANY_SUM, name)
+    except ValueError as error:  # Its advice on bounds is for single values.
+        fault, found, _ = str(error).partition(" is not within the bounds")
+        words = f"{fault} is not a sum: it must be finite and at least 0. Nothing was applied."
+        raise (ValueError(words) if found else error) from None
+
+
+def rises(
+    offered: Floats, running: Floats, positions: Codes, known: list[Snapshots] | None
+) -> tuple[Floats, list[Snapshots]]:
+    """What each row of running totals adds, and the snapshots that are then known."""
+    added, so_far = np.zeros_like(running), offered.copy()
+    snapshots = list(known or ())
+    for period, place in np.argwhere(positions >= 0).tolist():
+        old, new = so_far[place], running[period, place]
+        more = rise(old, new)
+        own = (known[place] if known else Snapshots()).copy(*_batch(old), coming=[])
+        if own.advance(_batch(np.where(more, new, old)), f"in row {positions[period, place]}"):
+            added[period, place], so_far[place] = more, new
+        if known:
+            snapshots[place] = own
+    return added, snapshots
+
+
+def _batch(sums: Floats) -> Batch:
+    total: Any = float(sums[TOTAL])
+    return Batch(total if total % 1 else int(total), int(sums[N]))
+
+
+def rise(old: Floats, new: Floats) -> Floats:
+    """new - old, with no trace of rounding where they are the same."""
+    return np.where(np.abs(new - old) > _FLOAT_NOISE * old, new - old, 0)
+
+
+def possible(sums: Floats, high: float) -> Bools:
+    """Whether values from 0 to `high` can have these sums."""
+    n, total, squares = sums[..., N], sums[..., TOTAL], sums[..., SQUARES]
+    slack = 1 + _SUM_NOISE
+    fits: Bools = (total**2 <= n * squares * slack) & (squares <= high * total * slack)
+    return fits & (sums >= 0).all(axis=-1)
