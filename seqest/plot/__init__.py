@@ -8,6 +8,7 @@ except ImportError as error:
     ) from error
 
 from seqest.plot._ab import ab_intervals
+from seqest.plot._lift import lift
 from seqest.plot._monitor import monitor
 from seqest.plot._plans import boundary, expected_samples, miss_probability, verdicts
 
@@ -15,6 +16,7 @@ __all__ = [
     "ab_intervals",
     "boundary",
     "expected_samples",
+    "lift",
     "miss_probability",
     "monitor",
     "verdicts",
