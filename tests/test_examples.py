@@ -39,7 +39,7 @@ def test_every_example(path, run_example):
         "count_stream.py": r"0 alarms.*the alarm comes after \d\d minutes",
         "release_gate.py": r"It is below the threshold of 0.02.*Release it",
         "compare_models.py": r"below the threshold of 0.*challenger has made fewer",
-        "ab_test.py": r"Done: each difference",
+        "ab_test.py": r"'new' is above 'control'.*Done: each difference",
     }
     assert re.search(expected[path.name], run_example(path.name), flags=re.DOTALL)
 
@@ -130,6 +130,29 @@ def test_the_default_control(first, second, control, run_example, tmp_path):
 )
 def test_the_flags_on_simulated_traffic(flags, run_example):
     assert "Done: each" in run_example("ab_test.py", *flags.split())
+
+
+def test_the_lift_in_revenue_from_rows_in_any_order(run_example, tmp_path):
+    rows = [
+        f"{variant},{spent * (i % 4 == 0)},2025-03-{day:02}\n"
+        for variant, spent in (("old", 10.5), ("new", 21))
+        for day in (10, 9)
+        for i in range(400)
+    ]
+    (path := tmp_path / "users.csv").write_text("variant,outcome,day\n" + "".join(rows))
+    flags = path, "--control", "old", "--period", "day"
+    printed = run_example("ab_test.py", *flags, "--max-value", 25, "--min-lift", 0.2)
+    assert re.search(r"\+100\.0% .* above", printed)
+    assert "margin" not in printed
+    with pytest.raises(SystemExit, match=r"'10\.5' at line 2 .* pass --max-value"):
+        run_example("ab_test.py", *flags)
+    with pytest.raises(SystemExit, match="--period is for a lift, and --atol for a margin"):
+        run_example("ab_test.py", *flags, "--atol", 0.1)
+
+
+def test_a_guardrail_on_simulated_traffic(run_example):
+    printed = run_example("ab_test.py", "--lift-threshold", -0.02, "--min-lift", 0.02)
+    assert "'new' is above a lift of -2%" in printed
 
 
 @pytest.mark.slow
