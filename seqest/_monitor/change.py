@@ -40,8 +40,6 @@ _WARNING_MOST = 8.0
 _TAIL_GAIN = 3.0
 # Most marks are dropped as they expire. The rest are sought once in this many steps.
 _TIDY_EVERY = 2048
-# After a batch, they are sought if there are more than this. A stream seldom needs so many.
-_MOST_MARKS = 80
 # A reference is not held fixed on fewer steps than this, which are 16 totals: it would be noisy.
 _LEAST_HELD = 16 * BLOCK
 # A batch shorter than this is quicker in a loop than in arrays.
@@ -94,7 +92,7 @@ class ChangeDetector:
     ) -> None:
         self._family, self._direction, self._matters = family, direction, matters
         self._false_alarm_rate, self._schedule = false_alarm_rate, schedule_for(family)
-        self._binary = family.binary  # It is read at every event.
+        self._binary, self._due = family.binary, self._schedule.due  # Events read these.
         spend = _SPEND_BOTH_WAYS if direction == "both" else _SPEND_ONE_WAY
         self._log_budget = math.log(spend * false_alarm_rate)
         self._least_needed = -math.log(max(_LOOSEST_LEVEL, false_alarm_rate))
@@ -193,7 +191,7 @@ class ChangeDetector:
         step, marks, now = self._step, self._marks, (self._n, self._total)
         if not step % TICK:
             marks[step] = now
-        if change := self._test(self._schedule.due(step), step, now, marks):
+        if change := self._test(self._due(step), step, now, marks):
             return self._act(change, now)
         # `step & -step` is the longest stride that ends here, and also at the mark that expires.
         marks.pop(step - MOST_STRIDES * (step & -step), None)
@@ -276,10 +274,11 @@ class ChangeDetector:
         return min(SHARE_OF_FIRST_STEP * self._false_alarm_rate * first_size, _LOOSEST_LEVEL)
 
     def _plan_recall(self, step: int) -> None:
-        """Sets the next step for `_recall`: each of the first few, and then two to a doubling."""
-        stride = max(TICK, (1 << step.bit_length()) // 4)
-        if step < TICK and not self._binary:
-            stride = 1
+        """Sets the next step for `_recall`: there are two to a doubling."""
+        if self._binary or step >= BLOCK:
+            stride = max((1 << step.bit_length()) // 4, BLOCK)
+        else:  # A single count can be decisive, but a few outcomes seldom are.
+            stride = 1 if step < TICK else TICK
         self._recall_at: float = step - step % stride + stride if self._may_recall else math.inf
 
     def _recall(self, step: int, now: Mark) -> bool:
@@ -322,9 +321,13 @@ class ChangeDetector:
 
         def stop_at(at: int) -> int:
             self._step, (self._n, self._total) = at, mark_at(at)
-            marks.update((x, mark_at(x)) for x in self._schedule.starts_needed(at, step))
-            if len(marks) > _MOST_MARKS:
-                self._marks = self._marks_needed()
+            self._marks = {
+                start: (n + (start - step), total + sums.item(start - step))
+                if start > step
+                else marks[start]
+                for start in self._schedule.starts_needed(at)
+                if start > step or start in marks
+            }
             return at - step
 
         marks, past_the_end = self._marks, (step + size + 1, iter(()))

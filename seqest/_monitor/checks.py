@@ -71,6 +71,11 @@ class Checks(Stateful):
         if not (self.left or free or "jitter" in self._warned):
             self.left, self._rows, self._spikes = _INSPECTED, [], 0
 
+    @property
+    def wants_events(self) -> bool:
+        """Whether to `inspect` single events. Outcomes of 0 or 1 cannot vary too much."""
+        return self.left > 0 and not self._settings.family.binary
+
     def inspect(self, row: Batch) -> None:
         """Takes a total or a single count, while some are `left`."""
         self.left -= 1

@@ -73,33 +73,36 @@ class Earlier:
         rose = _is_above(now, cause)
         moved_on = self._any_size(cause, now, rose) > _CLEAR
         for stretch in self.stretches:
-            after_blip = _BLIP * stretch.since <= min(stretch.lasted, now[0])
-            if not (moved_on or after_blip or stretch.came_back):
-                continue
             usual, up = stretch.mark, _is_above(now, stretch.mark)
-            evidence = self._matters(usual, now, up)
-            if moved_on and rose == _is_above(usual, cause) and (up == rose or evidence < _FAINT):
-                stretch.came_back = True
-            if evidence <= _CLEAR or not watches(self._direction, up):
+            if moved_on and rose == _is_above(usual, cause) and not stretch.came_back:
+                stretch.came_back = up == rose or self._matters(usual, now, up) < _FAINT
+            if not watches(self._direction, up):
                 continue
             # One change must not raise two alarms, and nor should a long incident as it eases.
+            after_blip = _BLIP * stretch.since <= min(stretch.lasted, now[0])
             is_news = (
                 stretch.came_back
-                or self._matters(cause, now, up) > _CLEAR
-                or (after_blip and not self._was_told(usual, cause, now, up))
+                or (
+                    moved_on
+                    and self._matters(cause, now, rose) > _CLEAR
+                    and (rose == up or after_blip)
+                )
+                or (after_blip and not self._was_told(usual, cause, up))
             )
-            if is_news and self._apart(stretch, now, level):
+            if (
+                is_news
+                and self._matters(usual, now, up) > _CLEAR
+                and self._apart(stretch, now, level)
+            ):
                 return usual, up
         return None
 
-    def _was_told(self, usual: Mark, cause: Mark, now: Mark, up: bool) -> bool:
-        """Whether the latest change raised an alarm that showed the rate to be where it is now."""
+    def _was_told(self, usual: Mark, cause: Mark, up: bool) -> bool:
+        """Whether the latest change raised an alarm that showed the rate on this side of `usual`."""
         latest = self.stretches[-1].mark
         rose = _is_above(cause, latest)
-        return (
-            watches(self._direction, rose)
-            and (rose == up if usual is latest else self._matters(usual, cause, up) > _FAINT)
-            and self._matters(cause, now, not up) <= _CLEAR
+        return watches(self._direction, rose) and (
+            rose == up if usual is latest else self._matters(usual, cause, up) > _FAINT
         )
 
     def _apart(self, stretch: _Stretch, now: Mark, level: float) -> bool:

@@ -71,8 +71,9 @@ def _deviance(seen: Exposure, expected: Exposure) -> float:
     """seen * log(seen / expected) - seen + expected, without cancellation."""
     if not seen:
         return float(expected)
-    ratio = float(min(seen / expected, _LARGEST_RATIO))
-    if abs(ratio - 1) > _SMALL_GAP:
+    exact_ratio = seen / expected
+    ratio = float(exact_ratio) if exact_ratio < _LARGEST_RATIO else _LARGEST_RATIO
+    if not 1 - _SMALL_GAP <= ratio <= 1 + _SMALL_GAP:
         return seen * math.log(ratio) - (seen - expected)
     gap = float((seen - expected) / expected)
     return expected * gap * gap * (1 / 2 - gap / 6 + gap * gap / 12)

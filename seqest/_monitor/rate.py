@@ -21,9 +21,9 @@ from seqest._monitor.settings import AlarmSettings
 from seqest._monitor.times import Time, read_time, seconds
 from seqest._rate.design import Design
 
-# Single events reach the summary and the rounds in batches of this many. An outcome takes a byte.
-_BACKLOG = 4096
-_BACKLOG_OF_COUNTS_ALONE = 128  # A count takes up to 40 bytes, and only rounds repay that.
+# Single events reach the summary and the rounds in batches. Rounds repay a long one. Without them
+# it is kept to a few kilobytes: an outcome takes a byte, and a count up to 40.
+_BACKLOG_FOR_ROUNDS, _BACKLOG_OF_OUTCOMES, _BACKLOG_OF_COUNTS = 16_384, 2048, 128
 NO_ROUNDS = "A monitor with keep_rounds=False has no rounds and no plan. For those, leave it out."
 
 
@@ -41,11 +41,10 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self.settings, self.reader = settings, Reader(settings.family)
         self._rounds = None if design is None else Rounds(design, settings.history)
         self._counters, self._checks = Counters(settings.family), Checks(settings)
-        self._inspects_events = not settings.family.binary  # Single outcomes cannot vary too much.
+        self._inspecting = False  # Whether the checks want to see single events.
         self._backlog = bytearray() if settings.family.binary else []
-        self._backlog_size = (
-            _BACKLOG if design or settings.family.binary else _BACKLOG_OF_COUNTS_ALONE
-        )
+        alone = _BACKLOG_OF_OUTCOMES if settings.family.binary else _BACKLOG_OF_COUNTS
+        self._backlog_size = _BACKLOG_FOR_ROUNDS if design else alone
 
     @property
     def design(self) -> Design | None:
@@ -65,27 +64,37 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         lock = self.lock
         lock.acquire()  # A `with` block would add a tenth to the cost of an event.
         try:
-            if self._caller or time is not None:
-                self._prepare(time)
-            if listener.on_round is None:
-                self.alarmed = alarmed = self.detector.add(x)
-                backlog = self._backlog
-                backlog.append(x)
-                if len(backlog) >= self._backlog_size:
-                    self._take_backlog()
-                if alarmed or (self._inspects_events and self._checks.left):
-                    self._after_event(x, listener, time, ended=False)
-            else:
-                rounds = self.rounds()
-                self.alarmed = self.detector.add(x)
-                self._summary.add(x)
-                ended = rounds.run.add(x) and rounds.end_if_done()
-                self._after_event(x, listener, time, ended=ended)
+            if (
+                self._caller
+                or self._inspecting
+                or time is not None
+                or listener.on_round is not None
+            ):
+                self._add_with_care(x, listener, time)
+                return
+            self.alarmed = alarmed = self.detector.add(x)
+            backlog = self._backlog
+            backlog.append(x)
+            if len(backlog) >= self._backlog_size:
+                self._take_backlog()
+            if alarmed:
+                self._log_alarm(None)
+                self._report(listener, ended=False)
         finally:
             lock.release()
 
-    def _after_event(self, x: int, listener: Any, time: Time | None, *, ended: bool) -> None:
-        if self._inspects_events and self._checks.left:
+    def _add_with_care(self, x: int, listener: RoundListener, time: Time | None) -> None:
+        self._prepare(time)
+        rounds = None if listener.on_round is None else self.rounds()
+        self.alarmed, ended = self.detector.add(x), False
+        if rounds:
+            self._summary.add(x)
+            ended = rounds.run.add(x) and rounds.end_if_done()
+        else:
+            self._backlog.append(x)
+            if len(self._backlog) >= self._backlog_size:
+                self._take_backlog()
+        if self._inspecting:
             self._checks.inspect(Batch(x, 1))
         if self.alarmed:
             self._log_alarm(time)
@@ -104,7 +113,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         if listener.on_round is not None:
             values = values[: self.rounds().safe_to_take(values)]
         taken, checks, rounds = self._detect(values, times), self._checks, self._rounds
-        if self._inspects_events:
+        if self._inspecting:
             for x in values[: min(taken, checks.left)].tolist():
                 if checks.left:
                     checks.inspect(Batch(x, 1))
@@ -171,6 +180,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             if self._rounds and self.settings.limit is None:
                 self._take_backlog()
                 self._rounds.interrupt()  # A round should estimate one rate, not two.
+        self._inspecting = self._checks.wants_events
         try:
             if ended and self._rounds and listener.on_round is not None:
                 self._call_back(listener.on_round, self._rounds.latest())
@@ -194,6 +204,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             self._rounds.restore(state["rounds"])
         self._counters.restore(state["counters"])
         self._checks.restore(state["checks"])
+        self._inspecting = self._checks.wants_events
 
     def take_past(self, other: "MonitorOfRate") -> None:
         """Gives a new monitor another's past. If their alarms differ, the evidence is left out."""

@@ -97,7 +97,8 @@ class Rounds:
 
     @property
     def _follows_table(self) -> bool:
-        return self.run.rule.name == "stages" and not self.design.family.inverse
+        run = self._get_run()
+        return run.rule.name == "stages" and not run.family.inverse
 
     @property
     def _to_last_stage(self) -> int:
@@ -107,7 +108,8 @@ class Rounds:
         """How many of these events the round needs, if the plan's table shows it."""
         if not self._follows_table:
             return None
-        (n, k), table, lookup = self.run.counts(), self.design.boundary, self.design.lookup
+        run = self._get_run()
+        (n, k), table, lookup = run.counts(), run.design.boundary, run.design.lookup
         reach = _FIRST_REACH
         while True:
             stages = slice(lookup.passed(n), lookup.passed(n + min(reach, len(values))))
@@ -138,7 +140,7 @@ class Rounds:
         end = self._start + (len(self._kept) or self.run.n)
         self._start = end if end % 1 else int(end)
         if len(self._kept):
-            packed = np.packbits(self._kept) if self.design.family.binary else self._kept
+            packed = np.packbits(self._kept) if self.run.family.binary else self._kept
             results.append(partial(_replayed, packed, len(self._kept), self._start))
             self._kept = _NO_EVENTS
         else:

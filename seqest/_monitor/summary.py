@@ -93,7 +93,10 @@ class Summary:
 
 def _sums(rows: NDArray[Any]) -> NDArray[Any]:
     """The sum of each row, in order."""
-    sums: NDArray[Any] = rows.sum(axis=1) if rows.dtype == bool else rows.cumsum(axis=1)[:, -1]
+    if rows.dtype != bool:
+        return rows.cumsum(axis=1)[:, -1]
+    narrowest = np.min_scalar_type(rows.shape[1])  # NumPy adds narrow types much faster.
+    sums: NDArray[Any] = rows.view(np.uint8).sum(axis=1, dtype=narrowest)
     return sums
 
 

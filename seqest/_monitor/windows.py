@@ -5,6 +5,7 @@ a block of steps. Each window is tested whenever the step is a multiple of its s
 """
 
 import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -61,8 +62,14 @@ class Schedule:
             Window(length, stride, weight / sum(weights) * stride / length)
             for (length, stride), weight in zip(sizes, weights, strict=True)
         ]
-        self._all = tuple(windows)
-        self._due = {p: tuple(w for w in windows if w.stride <= p) for p in powers}
+        by_stride = {p: tuple(w for w in windows if w.stride <= p) for p in powers}
+
+        def due(step: int) -> Sequence[Window]:
+            """The windows that end at a step."""
+            # `step & -step` is the largest power of two that divides the step.
+            return by_stride.get(step & -step, windows)
+
+        self.due = due
 
         # Every test inside a period, in order of time, with steps counted from the period's start.
         tests = [(end, window) for end in range(1, PERIOD) for window in self.due(end)]
@@ -75,19 +82,14 @@ class Schedule:
         # The longest window at each stride. One of a single event needs no earlier mark.
         self._spans = {stride: length for length, stride in sorted(sizes) if stride >= TICK}
 
-    def due(self, step: int) -> tuple[Window, ...]:
-        """The windows that end at a step."""
-        # `step & -step` is the largest power of two that divides the step.
-        return self._due.get(step & -step, self._all)
-
-    def starts_needed(self, step: int, after: int = 0) -> set[int]:
-        """The steps since `after`, and up to `step`, at which a window yet to be tested starts."""
+    def starts_needed(self, step: int) -> set[int]:
+        """The steps up to `step` at which a window yet to be tested starts."""
         starts: set[int] = set()
         for stride, length in self._spans.items():
             latest = step - step % stride
-            if latest <= after:
+            if not latest:
                 break
-            starts.update(range(latest, max(latest - length, after), -stride))
+            starts.update(range(latest, max(latest - length, 0), -stride))
         return starts
 
 
