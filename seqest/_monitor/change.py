@@ -243,10 +243,10 @@ class ChangeDetector:
             of_size = min(self._matters(self._held or start, recent, up), evidence)
         if of_size > min(_WARNING_PART * needed, _WARNING_MOST) and watches(self._direction, up):
             self._warn_until = max(self._warn_until, step + window.stride)
-        if evidence <= needed - _TAIL_GAIN:
+        if not evidence > needed - _TAIL_GAIN:
             return None
         high, low = (recent, start) if up else (start, recent)
-        if log_tail(high, low, evidence, self._family) > -needed:
+        if not log_tail(high, low, evidence, self._family) <= -needed:  # NaN must not pass.
             return None
         matters = of_size > max(needed - _TAIL_GAIN, 0)
         return _Change(matters, evidence, up, start, step - window.length)
@@ -397,7 +397,7 @@ class ChangeDetector:
         """The reverse of `state`, on a new detector with the same arguments."""
         self._restart(exact(state["origin"]), load_mark(state["cause"]))
         self._n, self._total = load_mark(state["now"])
-        self._past.extend(Reference(*reference) for reference in state["past"])
+        self._past.extend(Reference(start, end, float(rate)) for start, end, rate in state["past"])
         self._step = state["step"]
         self._held = load_mark(state["held"]) if state["held"] else None
         self._first_size, self._may_recall = state["first_size"], state["may_recall"]

@@ -161,12 +161,13 @@ class Checks(Stateful):
                 UserWarning,
             )
 
-    def note_disorder(self, time: Time, latest: Time) -> None:
-        """Notes that an interval is dated before the one that it follows."""
+    def note_disorder(self, time: Time, latest: Time, *, skipped: bool) -> None:
+        """Notes that a row is dated before one that came ahead of it."""
+        fate = "skipped" if skipped else "taken as if it were the newest"
         self._note(
             "disorder",
-            f"An interval at t={time} came after one at {latest}. A monitor takes intervals in the "
-            "order given, so sort them by time, and send each once.",
+            f"A row at t={time} came after one at {latest}, and was {fate}. Send rows in order of "
+            "time, and give times a zone if the clocks may go back.",
         )
 
     def _note(self, kind: str, message: str, category: type[Warning] = AssumptionWarning) -> None:

@@ -18,7 +18,6 @@ from seqest._monitor.times import Time, Timeline, check_same_kind, load_time, re
 
 D = TypeVar("D", bound=Detector, covariant=True)
 
-_BACKLOG = 128  # Single events reach the summary in batches of this many. More would take memory.
 _FROM_ASYNCIO = (
     "A monitor awaits nothing, so it would never run. Pass a plain function, which may start it "
     "with asyncio.create_task."
@@ -62,9 +61,11 @@ class Monitor(Generic[D]):
 
     While a callback runs, other threads may read the monitor but must wait to feed it. So the
     callback sees the monitor as it was at that event.
+
+    Single events reach the summary in batches of `backlog`. A longer one is quicker, and larger.
     """
 
-    def __init__(self, detector: D, history: int) -> None:
+    def __init__(self, detector: D, history: int, backlog: int = 128) -> None:
         self.detector, self.lock = detector, threading.RLock()
         self._caller: int | None = None  # The thread that is in a callback, if one is.
         self._called_back = threading.Condition(self.lock)
@@ -75,6 +76,7 @@ class Monitor(Generic[D]):
         self.timeline = Timeline()
         self._summary = Summary()
         self._backlog: Any = []  # The latest single events, which only the detector has taken.
+        self._backlog_size = backlog
 
     def add(self, x: float, listener: Listener, time: Time | None = None) -> None:
         """Takes one checked event."""
@@ -86,7 +88,7 @@ class Monitor(Generic[D]):
             self.alarmed = alarmed = self.detector.add(x)
             backlog = self._backlog
             backlog.append(x)
-            if len(backlog) >= _BACKLOG:
+            if len(backlog) >= self._backlog_size:
                 self._take_backlog()
             if alarmed:
                 self._log_alarm(time)
@@ -205,4 +207,7 @@ def _save_alarm(alarm: Alarm) -> dict[str, Any]:
 
 
 def _load_alarm(saved: dict[str, Any]) -> Alarm:
-    return Alarm(**saved | {name: load_time(saved.get(name)) for name in ("time", "start_time")})
+    """JSON may have turned a whole rate into an int."""
+    rates = {name: float(saved[name]) for name in ("reference", "rate") if saved[name] is not None}
+    times = {name: load_time(saved.get(name)) for name in ("time", "start_time")}
+    return Alarm(**saved | rates | times)

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from seqest._core.locks import locked
 from seqest._core.result import Result
+from seqest._core.saving.fields import from_plain, to_plain
 from seqest._core.snapshots import Batch
 from seqest._monitor.change import ChangeDetector
 from seqest._monitor.checks import Checks
 from seqest._monitor.counters import Counters
 from seqest._monitor.limit import LimitDetector
 from seqest._monitor.monitor import Listener, Monitor
-from seqest._monitor.reading import Reader
+from seqest._monitor.reading import RateReader
 from seqest._monitor.rounds import Rounds
 from seqest._monitor.settings import AlarmSettings
 from seqest._monitor.times import Time, read_time, seconds
@@ -37,14 +38,14 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
     """Alarms never wait for a round. `on_round` is called at the very event that ends one."""
 
     def __init__(self, settings: AlarmSettings, design: Design | None) -> None:
-        super().__init__(settings.detector(), settings.history)
-        self.settings, self.reader = settings, Reader(settings.family)
+        alone = _BACKLOG_OF_OUTCOMES if settings.family.binary else _BACKLOG_OF_COUNTS
+        backlog = _BACKLOG_FOR_ROUNDS if design else alone
+        super().__init__(settings.detector(), settings.history, backlog)
+        self.settings, self.reader = settings, RateReader(settings.family)
         self._rounds = None if design is None else Rounds(design, settings.history)
-        self._counters, self._checks = Counters(settings.family), Checks(settings)
+        self._counters, self._checks = Counters(), Checks(settings)
         self._inspecting = False  # Whether the checks want to see single events.
         self._backlog = bytearray() if settings.family.binary else []
-        alone = _BACKLOG_OF_OUTCOMES if settings.family.binary else _BACKLOG_OF_COUNTS
-        self._backlog_size = _BACKLOG_FOR_ROUNDS if design else alone
 
     @property
     def design(self) -> Design | None:
@@ -136,34 +137,40 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self._prepare_many(times)
         if self._rounds or listener.on_round is not None:
             self.rounds().run.add_totals([])  # A plan that cannot take totals refuses them here.
-        listed = None if times is None else [read_time(time) for time in times]
-        if cumulative and listed:
-            self._counters.check_order(rows, listed, self.timeline.latest)
         alarms_before = self.n_alarms
         for i, row in enumerate(rows):
-            if row is not None:
-                batch = self._counters.advance(row) if cumulative else row
-                self._add_total(batch, listener, listed[i] if listed else None, cumulative)
+            if row is None:
+                continue
+            time, latest = None if times is None else read_time(times[i]), self.timeline.latest
+            if time is not None and latest is not None and seconds(time) < seconds(latest):
+                # An old reading of a counter tells nothing, and would pass for a restart. It is no
+                # fault to send one again on the way to newer ones.
+                if not cumulative or i == len(rows) - 1:
+                    self._checks.note_disorder(time, latest, skipped=cumulative)
+                if cumulative:
+                    continue
+            self._add_total(row, listener, time, cumulative=cumulative)
         self.alarmed = self.n_alarms > alarms_before
         self._checks.announce(self.lock)
 
     def _add_total(
-        self, batch: Batch, listener: RoundListener, time: Time | None, cumulative: bool
+        self, row: Batch, listener: RoundListener, time: Time | None, *, cumulative: bool
     ) -> None:
-        latest = self.timeline.latest
-        if time is not None and latest is not None and seconds(time) < seconds(latest):
-            self._checks.note_disorder(time, latest)
         self._prepare(time)
-        if not batch.size:
-            return
-        self.summary().add(*batch)
-        self._checks.add_total(batch, cumulative=cumulative)
-        if self._rounds:
-            self.rounds().run.add_totals([batch])
-        self.alarmed = self.detector.add_total(*batch)
+        self._take_backlog()
+        batch, counters = row, self._counters
+        if cumulative:
+            batch, counters = counters.advance(row, self.settings.family)
+        # In this order, an interrupt cannot leave a reading marked as seen but not taken.
+        self.alarmed, self._counters = self.detector.add_total(*batch), counters
         if self.alarmed:
             self._log_alarm(time)
-        self._report(listener, ended=self._rounds is not None and self._rounds.end_if_done())
+        if batch.size:
+            self._summary.add(*batch)
+            self._checks.add_total(batch, cumulative=cumulative)
+            if self._rounds:
+                self.rounds().run.add_totals([batch])
+            self._report(listener, ended=self._rounds is not None and self._rounds.end_if_done())
 
     def _take_backlog(self) -> None:
         if self._backlog:
@@ -193,7 +200,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         """The monitor, without its design and settings, as plain data."""
         return super().state() | {
             "rounds": self.rounds().state() if self._rounds else None,
-            "counters": self._counters.state(),
+            "counters": to_plain(self._counters),
             "checks": self._checks.state(),
         }
 
@@ -202,7 +209,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         super().restore(state)
         if self._rounds:
             self._rounds.restore(state["rounds"])
-        self._counters.restore(state["counters"])
+        self._counters = from_plain(Counters, state["counters"])
         self._checks.restore(state["checks"])
         self._inspecting = self._checks.wants_events
 

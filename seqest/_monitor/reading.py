@@ -14,7 +14,7 @@ from seqest._core.snapshots import Batch
 from seqest._monitor.times import read_times
 
 
-class Reader:
+class RateReader:
     """Checks events for a monitor of one family."""
 
     __slots__ = ("family",)

@@ -180,8 +180,13 @@ class Rounds:
         """The reverse of `state`."""
         self.run.restore(state["run"])
         self._start, self.count = state["start"], state["count"]
-        self._finished.extend(from_plain(list[Result], state["finished"]))
-        self._interrupted.extend(from_plain(list[Result], state["interrupted"]))
+        self._finished.extend(map(_loaded, state["finished"]))
+        self._interrupted.extend(map(_loaded, state["interrupted"]))
+
+
+def _loaded(saved: dict[str, Any]) -> Result:
+    """JSON may have turned an estimate of 0 or 1 into an int."""
+    return from_plain(Result, saved | {"estimate": float(saved["estimate"])})
 
 
 def _sum_type(values: NDArray[Any]) -> type:

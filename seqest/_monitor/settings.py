@@ -67,8 +67,10 @@ class AlarmSettings:
     ) -> Self:
         """Settings from the user's arguments."""
         if limit is not None:
-            share = "above 0 and below 1 (write 0.1 for 10%)"
-            most, allowed = (1 - 1e-12, share) if family.binary else (1e30, "a positive mean count")
+            share = "from 1e-30 to 1 - 1e-12 (write 0.1 for 10%)"
+            most, allowed = (
+                (1 - 1e-12, share) if family.binary else (1e30, "a mean count from 1e-30 to 1e30")
+            )
             limit = arguments.number("limit", limit, 1e-30, most, allowed)
         direction = check_direction(direction)
         min_change = check_min_change(min_change, direction)

@@ -40,7 +40,7 @@ def _monitor_from_2(monitor: Mapping[str, Any], false_alarm_rate: float) -> Plai
             "open": [0, 0, 0],
         },
         "times": None,
-        "counters": {"last": None, "last_size": 0, "owed": 0},
+        "counters": {},
         "checks": checks,
     }
 

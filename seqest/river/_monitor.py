@@ -14,6 +14,7 @@ from seqest._core.result import Result, headline
 from seqest._core.settings import Settings
 from seqest._monitor.limit import LimitDetector
 from seqest._monitor.rate import NO_ROUNDS, MonitorOfRate
+from seqest._monitor.reading import RateReader
 from seqest._monitor.settings import AlarmSettings
 from seqest._monitor.times import read_time, read_times
 from seqest._rate.design import Design
@@ -202,10 +203,11 @@ class RateMonitor(BaseMonitor, base.BinaryDriftAndWarningDetector):
         t : time or array-like, optional
             Each interval's time. An alarm's `start_time` is that of its first interval.
         cumulative : bool, default=False
-            Whether these are readings of running counters. The first only sets the start, a fall is
-            a restart from 0, and a reading with None or NaN in it is skipped. If the total falls
-            while n plainly runs on, that one interval is left out. A total that runs ahead of n is
-            carried into the next interval.
+            Whether these are readings of running counters. The first only sets the start, and a
+            fall is a restart from 0. A reading is skipped if it has None or NaN in it, or is dated
+            before the latest, so readings with times may be sent again. If the total falls while n
+            plainly runs on, that interval is left out. A total that runs ahead of n is carried into
+            the next interval.
         """
         cumulative = arguments.flag("cumulative", cumulative)
         rows, times = self._monitor.reader.read_totals(total, n, t, cumulative=cumulative)
@@ -271,8 +273,8 @@ class RateMonitor(BaseMonitor, base.BinaryDriftAndWarningDetector):
         return plan_of(Plan, design)
 
     @property
-    def _reader(self) -> Any:
-        return self._monitor._rounds.run if self._monitor._rounds else self._monitor.reader
+    def _reader(self) -> RateReader:
+        return self._monitor.reader
 
     def _state(self) -> dict[str, Any]:
         return {"plan": self.plan() if self.keep_rounds else None, "monitor": self._monitor.state()}
