@@ -1,7 +1,6 @@
 """Alarms when a rate changes, with no limit given and no reference to estimate first."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, groupby
 from typing import Any, NamedTuple
@@ -101,8 +100,8 @@ class ChangeDetector:
         self.alarm: Alarm | None = None
         self.alarm_stretch: Mark = (0, 0)
         """The events that raised the latest alarm, and their total."""
-        # A change that raises no alarm ends a reference too, so twice as many are kept.
-        self._past: deque[Reference] = deque(maxlen=2 * history)
+        self._past: list[Reference] = []
+        self._most_past = 2 * history  # A change that raises no alarm ends a reference too.
         self._earlier = Earlier(family, direction, matters)
         self._restart(exact(n_events), (0, 0))
 
@@ -256,7 +255,7 @@ class ChangeDetector:
         (before, earlier), (n, total), origin = change.start, end, self._origin
         usual, cause = self._held or change.start, (n - before, total - earlier)
         reference = usual[1] / float(usual[0])
-        self._past.append(Reference(self._reference_start, plain(origin + before), reference))
+        self._end_reference(origin + before, reference)
         level = self._level_for(self._first_size)
         self._earlier.remember(usual, level, lasted=float(before), since=float(cause[0]))
         self._restart(origin + n, cause)
@@ -264,6 +263,10 @@ class ChangeDetector:
             return False
         self._raise(origin + n, cause, change.up, reference)
         return True
+
+    def _end_reference(self, end: Exposure, rate: float) -> None:
+        self._past.append(Reference(self._reference_start, plain(end), rate))
+        del self._past[: max(len(self._past) - self._most_past, 0)]
 
     def _raise(self, event: Exposure, stretch: Mark, up: bool, reference: float) -> None:
         self.alarm_stretch = size, total = stretch
@@ -291,8 +294,7 @@ class ChangeDetector:
         ((size, total), up), origin = left, self._origin
         self._raise(origin + now[0], now, up, total / float(size))
         if self._cause[0]:  # What caused the restart has turned out to be a change of its own.
-            rate = self._cause[1] / float(self._cause[0])
-            self._past.append(Reference(self._reference_start, plain(origin), rate))
+            self._end_reference(origin, self._cause[1] / float(self._cause[0]))
         self._cause, self._warn_until = (0, 0), 0
         return True
 
@@ -397,7 +399,8 @@ class ChangeDetector:
         """The reverse of `state`, on a new detector with the same arguments."""
         self._restart(exact(state["origin"]), load_mark(state["cause"]))
         self._n, self._total = load_mark(state["now"])
-        self._past.extend(Reference(start, end, float(rate)) for start, end, rate in state["past"])
+        past = state["past"][-self._most_past :]
+        self._past = [Reference(start, end, float(rate)) for start, end, rate in past]
         self._step = state["step"]
         self._held = load_mark(state["held"]) if state["held"] else None
         self._first_size, self._may_recall = state["first_size"], state["may_recall"]

@@ -11,11 +11,12 @@ from seqest._core.tails import binomial_at_least
 from seqest._monitor.settings import AlarmSettings
 from seqest._monitor.times import Time
 
-# Jitter. A spike is a row that is well above both its neighbours, or well below both. A step or a
-# ramp makes none, and a blip makes one, so many spikes mean that rows vary more than they should.
-_INSPECTED = 512  # The rows inspected after an alarm. Without alarms, jitter does no harm.
+# Jitter. A spike is a row that is well above both its neighbours, or well below both, and that does
+# not merely top a climb. Steps, ramps and cycles make none, and a blip makes one, so many spikes
+# mean that rows vary more than they should.
+_INSPECTED = 2048  # The rows inspected after an alarm. Without alarms, jitter does no harm.
 _WELL_APART = 4.0  # In squared standard errors.
-_SPIKE_CHANCE = 0.015  # In simulations of steady rates, under 0.009 of the rows are spikes.
+_SPIKE_CHANCE = 0.015  # The most in simulations of steady rates. It is usually about half that.
 _JITTER_LEVEL = 1e-6
 
 # Running totals. Two of them share most of their events, so their rates are closer than those of
@@ -54,7 +55,7 @@ class Checks(Stateful):
     _warned: list[str]
     left: int
     """How many more rows to inspect for jitter."""
-    _rows: list[Batch]  # The last two of those.
+    _rows: list[Batch]  # The last three of those.
     _spikes: int
     _last_total: Batch | None
     _score: int
@@ -79,30 +80,37 @@ class Checks(Stateful):
     def inspect(self, row: Batch) -> None:
         """Takes a total or a single count, while some are `left`."""
         self.left -= 1
-        if len(self._rows) == 2 and self._is_spike(self._rows[1], self._rows[0], row):
+        if len(self._rows) == 3 and self._is_spike(*self._rows, row):
             self._spikes += 1
             rows = _INSPECTED - self.left
             if binomial_at_least(self._spikes, rows, _SPIKE_CHANCE) < _JITTER_LEVEL:
                 self._note("jitter", self._jitter_message(rows))
                 self.left = 0
-        self._rows = [*self._rows[-1:], row]
+        self._rows = [*self._rows[-2:], row]
 
-    def _is_spike(self, row: Batch, *neighbours: Batch) -> bool:
-        rate, others = row.total / row.size, [x.total / x.size for x in neighbours]
+    def _is_spike(self, *rows: Batch) -> bool:
+        """Whether the third of four rows is one."""
+        first, before, rate, after = (row.total / row.size for row in rows)
+        if min(before, after) <= rate <= max(before, after):
+            return False
+        tops_a_climb = (before - first) / (rate - before) > 1 / 2
         least = self._settings.min_change
         return (
-            not min(others) <= rate <= max(others)
-            and all(abs(rate - other) > least * other for other in others)
-            and all(self._distance(row, x, slack=0.5) > _WELL_APART for x in neighbours)
+            not tops_a_climb
+            and all(abs(rate - other) > least * other for other in (before, after))
+            and all(self._distance(rows[2], other) > _WELL_APART for other in rows[1::2])
         )
 
-    def _distance(self, first: Batch, second: Batch, slack: float = 0) -> float:
-        """Pearson's statistic. Half a count of slack keeps it from overstating small counts."""
-        size = first.size + second.size
-        rate = (first.total + second.total) / size
-        gap = max(abs(first.total - rate * first.size) - slack, 0)
-        variance = self._settings.family.variance(rate) * first.size * (second.size / size)
-        return gap * gap / variance if variance else 0.0
+    def _distance(self, first: Batch, second: Batch) -> float:
+        """The squared standard errors between two rates.
+
+        The second counts as no larger than the first, so uneven traffic makes no more spikes.
+        """
+        size = min(first.size, second.size)
+        rate, other = first.total / first.size, second.total / second.size
+        pooled = (first.total + other * size) / (first.size + size)
+        variance = self._settings.family.variance(pooled) * (1 / first.size + 1 / size)
+        return (rate - other) * (rate - other) / variance if variance > 0 else 0.0
 
     def _jitter_message(self, rows: int) -> str:
         asked = self._settings
@@ -135,7 +143,7 @@ class Checks(Stateful):
         elif row.size == last.size:  # An idle service's counters stand still.
             self._score *= row.total == last.total
         elif last.total:
-            alike = self._distance(last, row) < _ALIKE
+            alike = self._distance(row, last) < _ALIKE
             self._score = self._score + 1 if alike else max(self._score - _UNLIKE_COST, 0)
             if self._score == _RUNNING_BAR:
                 self._note(

@@ -76,34 +76,31 @@ class Earlier:
             usual, up = stretch.mark, _is_above(now, stretch.mark)
             if moved_on and rose == _is_above(usual, cause) and not stretch.came_back:
                 stretch.came_back = up == rose or self._matters(usual, now, up) < _FAINT
-            if not watches(self._direction, up):
-                continue
-            # One change must not raise two alarms, and nor should a long incident as it eases.
-            after_blip = _BLIP * stretch.since <= min(stretch.lasted, now[0])
-            is_news = (
-                stretch.came_back
-                or (
-                    moved_on
-                    and self._matters(cause, now, rose) > _CLEAR
-                    and (rose == up or after_blip)
-                )
-                or (after_blip and not self._was_told(usual, cause, up))
-            )
             if (
-                is_news
+                watches(self._direction, up)
+                and self._is_news(stretch, cause, now, up, moved_on=moved_on)
                 and self._matters(usual, now, up) > _CLEAR
                 and self._apart(stretch, now, level)
             ):
                 return usual, up
         return None
 
-    def _was_told(self, usual: Mark, cause: Mark, up: bool) -> bool:
-        """Whether the latest change raised an alarm that showed the rate on this side of `usual`."""
-        latest = self.stretches[-1].mark
-        rose = _is_above(cause, latest)
-        return watches(self._direction, rose) and (
-            rose == up if usual is latest else self._matters(usual, cause, up) > _FAINT
-        )
+    def _is_news(
+        self, stretch: _Stretch, cause: Mark, now: Mark, up: bool, *, moved_on: bool
+    ) -> bool:
+        """One change must not raise two alarms, and nor should a long incident as it eases."""
+        if stretch.came_back or (moved_on and self._matters(cause, now, up) > _CLEAR):
+            return True
+        if _BLIP * stretch.since > min(stretch.lasted, now[0]):
+            return False
+        # After a blip, a lasting change is news unless the latest alarm has shown it.
+        latest = self.stretches[-1]
+        rose = _is_above(cause, latest.mark)
+        if not watches(self._direction, rose):
+            return True
+        if moved_on and self._matters(cause, now, not up) > _CLEAR:
+            return True
+        return rose != up if stretch is latest else self._matters(stretch.mark, cause, up) <= _FAINT
 
     def _apart(self, stretch: _Stretch, now: Mark, level: float) -> bool:
         """Whether two confidence sequences have no rate in common."""

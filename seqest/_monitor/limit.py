@@ -1,6 +1,5 @@
 """Alarms when a rate passes a limit."""
 
-from collections import deque
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -77,7 +76,8 @@ class LimitDetector:
         self.reference, self._repeat = limit, repeat
         self._family, self._false_alarm_rate = family, false_alarm_rate
         self.alarm: Alarm | None = None
-        self._ended: deque[tuple[float, float]] = deque(maxlen=history)  # Incidents' spans.
+        self._history = history
+        self._ended: list[tuple[float, float]] = []  # The spans of the latest incidents.
         self._began: float = 0  # The events before the present incident.
         self._relapse: ChangeDetector | None = None
         self._now: Mark = (exact(n_events), 0)
@@ -144,6 +144,7 @@ class LimitDetector:
 
     def _end_incident(self, end: Mark) -> None:
         self._ended.append((self._began, max(plain(end[0]), self._began)))
+        del self._ended[: -self._history]
         self._relapse = None
 
     def add(self, x: int) -> bool:
@@ -328,6 +329,6 @@ class LimitDetector:
         for chart, (height, *since) in zip(self._quick + self._slow, state["charts"], strict=True):
             chart.height, chart.since = height, load_mark(since)
         self._began = state["began"]
-        self._ended.extend((start, end) for start, end in state["ended"])
+        self._ended = [(start, end) for start, end in state["ended"][-self._history :]]
         if self._incident and not self._repeat:
             self._await_relapse(self._incident.up).restore(state["relapse"])

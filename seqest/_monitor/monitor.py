@@ -210,4 +210,5 @@ def _load_alarm(saved: dict[str, Any]) -> Alarm:
     """JSON may have turned a whole rate into an int."""
     rates = {name: float(saved[name]) for name in ("reference", "rate") if saved[name] is not None}
     times = {name: load_time(saved.get(name)) for name in ("time", "start_time")}
-    return Alarm(**saved | rates | times)
+    fields: dict[str, Any] = saved | rates | times
+    return Alarm(**fields)

@@ -24,7 +24,7 @@ from seqest._rate.design import Design
 
 # Single events reach the summary and the rounds in batches. Rounds repay a long one. Without them
 # it is kept to a few kilobytes: an outcome takes a byte, and a count up to 40.
-_BACKLOG_FOR_ROUNDS, _BACKLOG_OF_OUTCOMES, _BACKLOG_OF_COUNTS = 16_384, 2048, 128
+_BACKLOG_FOR_ROUNDS, _BACKLOG_OF_OUTCOMES, _BACKLOG_OF_COUNTS = 16_384, 1024, 128
 NO_ROUNDS = "A monitor with keep_rounds=False has no rounds and no plan. For those, leave it out."
 
 

@@ -143,6 +143,60 @@ def test_totals_mixed_with_events_keep_the_guarantee(family, has_limit, rng):
     assert 0 < monitor.n_alarms <= 5e-3 * monitor.n_events
 
 
+@pytest.mark.parametrize("family", ["bernoulli", "poisson"])
+def test_the_memory_of_earlier_stretches_keeps_within_its_budget(family, rng):
+    """Given a restart, however it came about, the steady data after it seldom raise an alarm.
+
+    A wild blip forces the restart. Two confidence sequences must then hold, each at an eighth of
+    false_alarm_rate for every event in its first step. The windows of three totals add their own.
+    """
+    rate, n, trials, alarms = 1e-5, 100, 300, 0
+    for _ in range(trials):
+        totals = draw(rng, family, 0.3, (4, n)).sum(axis=1).tolist()
+        monitor = RateMonitor(None, rate, family, direction="up", keep_rounds=False)
+        monitor.update_totals([totals[0], 0, *totals[1:]], [n, 10 * n - 1, n, n, n])
+        assert len(monitor.references) > 1
+        alarms += monitor.n_alarms
+    assert alarms <= stats.poisson.isf(1e-3, trials * rate * n * (2 / 8 + 2))
+
+
+@pytest.mark.parametrize("acknowledges", [False, True])
+@pytest.mark.parametrize("direction", ["up", "both"])
+def test_relapses_and_acknowledgements_keep_the_guarantee(direction, acknowledges, rng):
+    """The safe rate swings as far as it may, which the search for a relapse takes for changes."""
+    callback = RateMonitor.acknowledge if acknowledges else None
+    monitor = RateMonitor(
+        0.2, 1e-2, direction=direction, repeat=False, keep_rounds=False, on_alarm=callback
+    )
+    swings = np.tile(np.repeat([0, 0.2], [20, 200]), 200) if direction == "up" else 0.2
+    monitor.update_many(rng.random(44_000) < swings)
+    assert 0 < monitor.n_alarms <= 440
+
+
+def test_a_relapse_is_evidence_enough_against_the_limit_by_itself(rng):
+    """As much as the least that any chart needs, by a likelihood ratio worked out here."""
+    limit, rate, relapses = 0.05, 1e-4, 0
+    for _ in range(60):
+        monitor = RateMonitor(limit, rate, repeat=False, keep_rounds=False)
+        for chance in rng.choice([0, 0.06, 0.3, 1], 12):
+            in_alarm, before = monitor.in_alarm, monitor.alarms
+            monitor.update_totals(int(rng.binomial(40, chance)), 40)
+            if in_alarm and monitor.drift_detected:
+                relapses, alarm = relapses + 1, monitor.alarm_log[-1]
+                n = alarm.event - alarm.start + 1
+                k = round(alarm.rate * n)
+                assert alarm.start > before[-1]
+                assert stats.binom.logpmf(k, n, k / n) - stats.binom.logpmf(k, n, limit) > 6
+    assert relapses > 30
+
+
+@pytest.mark.parametrize("direction", DIRECTIONS)
+def test_min_change_keeps_the_guarantee(direction, rng):
+    monitor = RateMonitor(None, 2e-2, direction=direction, min_change=0.05, keep_rounds=False)
+    monitor.update_many(rng.random(20_000) < 0.3)
+    assert 0 < monitor.n_alarms <= 400
+
+
 @pytest.mark.parametrize("limit", [0.1, 0.9])
 def test_chances_that_depend_on_the_past_keep_the_guarantee(limit, rng):
     monitor, x = RateMonitor(limit, 1e-2), False

@@ -2,12 +2,13 @@
 
 import copy
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 from river import drift, naive_bayes
 
-from seqest import BernoulliEstimator
+from seqest import BernoulliEstimator, from_dict
 from seqest.river import ABTest, BernoulliRate, BoundedMean, ErrorRate, Monitored, RateMonitor, Tap
 
 
@@ -243,6 +244,52 @@ def test_a_callback_that_feeds_the_monitor_leaves_the_flag_up():
     assert monitor.drift_detected
 
 
+async def awaited(monitor):
+    pass
+
+
+def generator(monitor):
+    yield
+
+
+class AsyncPager:
+    async def __call__(self, monitor):
+        pass
+
+
+@pytest.mark.parametrize("name", ["on_alarm", "on_round"])
+@pytest.mark.parametrize(
+    "callback",
+    [awaited, partial(awaited), AsyncPager(), AsyncPager().__call__, generator, lambda: None, 7],
+)
+def test_a_callback_that_could_not_run_is_refused_however_it_is_set(name, callback):
+    monitor = RateMonitor(atol=0.1, **{name: print})
+    for call in (
+        lambda: RateMonitor(atol=0.1, **{name: callback}),
+        lambda: setattr(monitor, name, callback),
+        lambda: monitor.clone({name: callback}),
+        lambda: from_dict(monitor.to_dict(), **{name: callback}),
+    ):
+        with pytest.raises(ValueError, match=f"^{name}="):
+            call()
+    assert getattr(monitor, name) is print
+
+
+def test_a_callback_that_only_makes_a_coroutine_fails_aloud():
+    monitor = RateMonitor(0.1, on_alarm=lambda monitor: awaited(monitor))
+    with pytest.raises(ValueError, match="returned a coroutine.*create_task"):
+        monitor.update_many([1] * 9)
+    assert monitor.n_alarms == 1
+
+
+def test_a_rounds_note_advises_what_a_monitor_takes():
+    monitor = RateMonitor(family="poisson", rtol=0.1)
+    monitor.update_many([500] * 9)
+    (note,) = monitor.rounds[-1].notes
+    assert "min_samples" not in note
+    assert "smaller atol or rtol" in note
+
+
 def test_memory_is_flat(rng):
     monitor, sizes = RateMonitor(0.1, 1e-2, atol=0.1, history=20), []
     for events in (20_000, 80_000):
@@ -265,6 +312,11 @@ def test_memory_is_flat(rng):
         ({"direction": "sideways"}, "direction='sideways' .* 'up' or 'down' or 'both'"),
         ({"repeat": False}, "repeat=False needs a limit"),
         ({"repeat": "no", "limit": 0.1}, "repeat='no'"),
+        ({"limit": 1e-31}, "limit=1e-31 .*from 1e-30"),
+        ({"min_change": -0.1}, "min_change=-0.1"),
+        ({"min_change": 0.1, "limit": 0.1}, "min_change=0.1 is for a monitor without a limit"),
+        ({"min_change": 20, "direction": "both"}, "min_change=20 must be below 1"),
+        ({"keep_rounds": "no"}, "keep_rounds='no'"),
         ({"history": 0}, "history=0"),
         ({"on_alarm": "page"}, "on_alarm='page'"),
     ],
