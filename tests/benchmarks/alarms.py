@@ -5,13 +5,16 @@ cd tests && python -m benchmarks.alarms [path/to/elec2.csv]
 
 import copy
 import csv
+import pickle
 import sys
 import time
+import warnings
 from functools import partial
 
 import numpy as np
 from benchmarks.report import table
 from river import datasets, drift, linear_model, naive_bayes, preprocessing
+from river.tree.utils import calculate_object_size
 
 from seqest.river import RateMonitor
 
@@ -241,6 +244,76 @@ def counters(trials=41):
     print(f"\n{CELLS.replace('in events', 'in intervals')}")
 
 
+def alarmed_intervals(rng, rates, size, **options):
+    """The intervals, counted from 0, in which a monitor of totals raises alarms."""
+    monitor = RateMonitor(keep_rounds=False, history=10**4, **options)
+    monitor.update_totals(rng.binomial(size, rates), [size] * len(rates))
+    return np.array(monitor.alarms) // size - 1
+
+
+def paging(trials=41):
+    """Streams of (rate, intervals), each of which should page after its last change."""
+    rng, rows = np.random.default_rng(0), []
+    once = {"limit": 0.001, "repeat": False}
+    for name, options, size, stretches in [
+        ("0.05, then 0.9", {}, 1000, [(0.05, 60), (0.9, 120)]),
+        ("the same, with a quiet interval between", {}, 1000, [(0.05, 60), (0, 1), (0.9, 120)]),
+        ("0.05, then 0.15", {}, 30, [(0.05, 200), (0.15, 120)]),
+        ("the same, with a blip of 0.9 between", {}, 30, [(0.05, 200), (0.9, 2), (0.15, 120)]),
+        ("`limit=0.001`: 0, then 0.01", once, 30, [(0, 60), (0.01, 1000)]),
+        ("0, then 0.1", once, 30, [(0, 60), (0.1, 1000)]),
+        ("a blip, 120 clean intervals, then 1", once, 30, [(0.3, 1), (0, 120), (1, 60)]),
+        ("a blip, 120 clean intervals, then 0.02", once, 30, [(0.3, 1), (0, 120), (0.02, 300)]),
+        ("0.01 for 500 intervals, then 0.1", once, 30, [(0.01, 500), (0.1, 300)]),
+    ]:
+        rates = np.repeat(*zip(*stretches, strict=True))
+        change = len(rates) - stretches[-1][1]
+        runs = [alarmed_intervals(rng, rates, size, **options) for _ in range(trials)]
+        pages = [run[run >= change] - change + 1 for run in runs]
+        delay = median([min(x, default=np.inf) for x in pages])
+        missed, mean = sum(not len(x) for x in pages), np.mean([len(x) for x in pages])
+        rows.append([name, f"{size:,}", delay, missed, f"{mean:.2f}"])
+    header = ["stream", "events in an interval", "delay", f"missed of {trials}", "pages"]
+    table("Blips and incidents", header, rows)
+
+
+def jitter(week=10_080, size=60_000):
+    """A rate that varies by 10% from minute to minute, and what `min_change` costs."""
+    rng, rows = np.random.default_rng(0), []
+    for min_change in (0, 0.3, 0.5):
+        noise = 1 + 0.1 * rng.normal(size=week)
+        steady = alarmed_intervals(rng, 0.05 * noise, size, min_change=min_change)
+        row = [min_change, f"{len(steady):,}"]
+        for rise in (1.4, 2):
+            runs = [
+                alarmed_intervals(
+                    rng, 0.05 * part * np.repeat([1, rise], 60), size, min_change=min_change
+                )
+                for part in noise[: 41 * 120].reshape(41, 120)
+            ]
+            row.append(median([min(run[run >= 60] - 59, default=np.inf) for run in runs]))
+        rows.append(row)
+    header = ["`min_change`", "alarms in a week", "delay, up 40%", "doubled"]
+    table("A rate with 10% jitter", header, rows)
+
+
+def cost():
+    """After 50,000 events."""
+    rng, rows = np.random.default_rng(0), []
+    for keep_rounds in (True, False):
+        monitor = RateMonitor(keep_rounds=keep_rounds)
+        for x in (rng.random(50_000) < 0.1).tolist():
+            monitor.update(x)
+        size, start = calculate_object_size(monitor), time.process_time()
+        pickle.dumps(monitor)
+        pickled = time.process_time()
+        for total in rng.binomial(100, 0.1, 1000).tolist():
+            monitor.update_totals(total, 100)
+        times = f"{(pickled - start) * 1000:.1f}", f"{time.process_time() - pickled:.2f}"
+        rows.append([keep_rounds, f"{size / 1000:.0f}", *times])
+    table("Cost", ["`keep_rounds`", "memory, kB", "pickle, ms", "one total, ms"], rows)
+
+
 def logistic():
     return preprocessing.StandardScaler() | linear_model.LogisticRegression()
 
@@ -368,10 +441,13 @@ def speed(size=50_000, repeats=9):
 
 
 def main(elec2=None):
-    for section in (steady, rises, against_adwin, falls, limits, counters, real_models):
+    warnings.simplefilter("ignore", UserWarning)  # Of large intervals, and of the jitter.
+    for section in (steady, rises, against_adwin, falls, limits, counters, paging, jitter):
         section()
+    real_models()
     retraining(elec2)
     speed()
+    cost()
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -157,3 +158,17 @@ def test_there_is_nothing_to_acknowledge_without_a_limit():
     before = monitor.to_dict()
     monitor.acknowledge()
     assert monitor.to_dict() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "usual", "event"),
+    [("after-a-quiet-interval", 1000, 50, 62_000), ("in-an-incident", 30, 0, 5490)],
+)
+def test_a_monitor_of_format_2_gains_the_alarm_that_it_would_have_missed(name, n, usual, event):
+    """Release 2 saved these just before the outages of the first test of each kind above."""
+    saved = json.loads((Path(__file__).parent / "format-2" / f"{name}.json").read_text())
+    outage, calm = from_dict(saved), from_dict(saved)
+    outage.update_totals([n] * 60, [n] * 60)
+    calm.update_totals([usual] * 60, [n] * 60)
+    assert (outage.alarms[-1], outage.n_alarms) == (event, calm.n_alarms + 1)
+    assert calm.n_alarms == from_dict(saved).n_alarms
