@@ -16,7 +16,7 @@ from seqest._monitor.times import Time
 # mean that rows vary more than they should.
 _INSPECTED = 2048  # The rows inspected after an alarm. Without alarms, jitter does no harm.
 _WELL_APART = 4.0  # In squared standard errors.
-_SPIKE_CHANCE = 0.015  # The most in simulations of steady rates. It is usually about half that.
+_SPIKE_CHANCES = {"bernoulli": 0.015, "poisson": 0.01}  # The most in simulations of steady rates.
 _JITTER_LEVEL = 1e-6
 
 # Running totals. Two of them share most of their events, so their rates are closer than those of
@@ -82,8 +82,8 @@ class Checks(Stateful):
         self.left -= 1
         if len(self._rows) == 3 and self._is_spike(*self._rows, row):
             self._spikes += 1
-            rows = _INSPECTED - self.left
-            if binomial_at_least(self._spikes, rows, _SPIKE_CHANCE) < _JITTER_LEVEL:
+            rows, chance = _INSPECTED - self.left, _SPIKE_CHANCES[self._settings.family.name]
+            if binomial_at_least(self._spikes, rows, chance) < _JITTER_LEVEL:
                 self._note("jitter", self._jitter_message(rows))
                 self.left = 0
         self._rows = [*self._rows[-2:], row]

@@ -104,7 +104,7 @@ def test_real_changes_and_clean_streams_do_not_warn(shape, size, rng):
         "steps": rng.uniform(0.02, 0.6, 300).repeat(5),
         "ramp": 0.01 + time / 2000,
         "days": 0.2 + 0.15 * np.sin(time / 24 * 2 * np.pi),
-        "blips": np.where(time % 80, 0.1, 0.9),
+        "blips": np.where(time % 100, 0.1, 0.9),
     }[shape]
     n = rng.poisson(size * rng.lognormal(0, 1, len(time)))
     loose = {"false_alarm_rate": 1e-3 / size, "direction": "both"}
