@@ -41,20 +41,12 @@ class RateReader:
         self, total: Any, n: Any, t: Any, *, cumulative: bool
     ) -> tuple[list[Batch | None], NDArray[Any] | None]:
         """Each row's counters, and their times. None is a missing reading of running counters."""
-        total, n = (
-            inputs.as_column(*x) for x in zip(_paired(total, n, t), ("total", "n"), strict=True)
-        )
-        missing = []
-        if cumulative:
-            inputs.check_lengths(total=total, n=n)
-            missing = [
-                row
-                for row, x in enumerate(zip(total, n, strict=True))
-                if any(map(inputs.is_missing, x))
-            ]
-            if missing:
-                total, n = total.astype(object), n.astype(object)
-                total[missing] = n[missing] = 0
+        total, n = _paired(total, n, t)
+        total, n = inputs.as_column(total, "total"), inputs.as_column(n, "n")
+        missing = _missing_rows(total, n) if cumulative else []
+        if missing:  # They stay in place, so that a refusal gives the right row.
+            total, n = total.astype(object), n.astype(object)
+            total[missing] = n[missing] = 0
         try:
             rows: list[Batch | None] = list(inputs.read_totals(total, n, self.family))
         except ValueError as error:
@@ -78,18 +70,27 @@ def _with_other_monitor(error: ValueError) -> ValueError:
 
 def _paired(total: Any, n: Any, t: Any) -> tuple[Any, Any]:
     """`total` and `n` in one order, which must already be that of a column of times."""
-    ordered = aligned(total, n)
-    if t is not None and np.ndim(t):
-        try:
-            moved = [*zip((*ordered, *aligned(total, t)), (total, n, total, t), strict=True)]
-        except ValueError:
-            moved = [(total, t)]
-        if any(now is not before for now, before in moved):
-            raise ValueError(
-                f"t={show(t)} cannot be paired with total and n, whose indexes must be the same as "
-                "each other's and as its own. Put all three in one frame. Nothing was applied."
-            )
-    return ordered
+    if t is None or not np.ndim(t):
+        return aligned(total, n)
+    if not (_in_one_order(total, n) and _in_one_order(total, t)):
+        raise ValueError(
+            f"t={show(t)} cannot be paired with total and n, whose indexes must be the same as "
+            "each other's and as its own. Put all three in one frame. Nothing was applied."
+        )
+    return total, n
+
+
+def _in_one_order(first: Any, second: Any) -> bool:
+    try:
+        ordered = aligned(first, second)
+    except ValueError:
+        return False
+    return ordered[0] is first and ordered[1] is second
+
+
+def _missing_rows(total: NDArray[Any], n: NDArray[Any]) -> list[int]:
+    inputs.check_lengths(total=total, n=n)
+    return [i for i in range(len(n)) if inputs.is_missing(total[i]) or inputs.is_missing(n[i])]
 
 
 def _is_fraction(value: Any) -> bool:

@@ -19,7 +19,7 @@ from seqest._monitor.rate import MonitorOfRate
 from seqest._monitor.times import Time, Timeline, from_seconds, seconds
 from seqest.plot._style import ACCENT, CAUTION, MAIN, MUTED, axes, finish
 
-_ALARM_ROW = 0.97  # The height of the alarms' marks, as a share of the axes.
+_ALARM_ROW = 0.97  # The height of the alarms' triangles, as a share of the axes.
 _HEADROOM = 0.1  # The share of the height that is left free for them.
 _LEAST_SPAN = 10  # Events on the axis, so that its ticks are whole.
 # Bins of a rate are merged until they average this many of the rarer outcome, to hide their noise,
@@ -72,7 +72,7 @@ def monitor(monitor: Any, *, ax: Axes | None = None) -> Axes:
         title = f"Monitor: {text.some(inner.n_alarms, 'alarm')}"
         title += f" in {text.some(monitor.n_events, 'event')}"
         if inner.n_alarms > len(inner.log):
-            title += f", of which the last {text.some(len(inner.log), 'alarm')} are marked"
+            title += f", with the last {len(inner.log):,} shown"
     low, high = ax.get_ylim()
     low = 0 if isinstance(inner, MonitorOfRate) and low < high / 2 else low
     ax.set_ylim(low, high + _HEADROOM * (high - low))
@@ -174,7 +174,7 @@ def _shade(ax: Axes, spans: Sequence[Any], label: str) -> None:
 
 
 def _draw_alarms(ax: Axes, axis: _Axis, alarms: list[Alarm]) -> None:
-    """A mark above each alarm."""
+    """A triangle above each alarm."""
     for direction, marker, words in (("up", "^", "rises"), ("down", "v", "falls")):
         if places := [axis.span_of(x)[1] for x in alarms if x.direction == direction]:
             heights, across = [_ALARM_ROW] * len(places), ax.get_xaxis_transform()
