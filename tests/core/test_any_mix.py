@@ -28,6 +28,7 @@ from seqest.river import (
     PoissonRate,
     RateMonitor,
     Tap,
+    ValueMonitor,
 )
 
 EVENTS, PERIODS = 900, 36  # The length of a stream. Every run stops or alarms well inside it.
@@ -185,6 +186,7 @@ KINDS = {
         partial(totals, rate=incident(PERIODS)),
         UPDATE_TOTALS,
     ),
+    "values": (partial(ValueMonitor, 1e-4, direction="both"), counts_with_incident, UPDATE),
     "monitored": (
         lambda: Monitored(dummy.NoChangeClassifier(), monitor()),
         outcomes_with_incident,
