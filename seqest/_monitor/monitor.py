@@ -111,7 +111,6 @@ class Monitor(Generic[D]):
         self._prepare_many(times)
         taken, alarms_before = 0, self.n_alarms
         while taken < len(values):
-            self._take_backlog()  # A callback may have fed the monitor.
             taken += self._add_some(
                 values[taken:], listener, None if times is None else times[taken:]
             )
@@ -125,16 +124,16 @@ class Monitor(Generic[D]):
     def _add_some(self, values: NDArray[Any], listener: Any, times: NDArray[Any] | None) -> int:
         """Takes events up to the first that calls back. Returns how many it took."""
         taken = self._detect(values, times)
+        self.summary().add_many(values[:taken])
         if self.alarmed:
             self._call_back(listener.on_alarm, listener)
         return taken
 
     def _detect(self, values: NDArray[Any], times: NDArray[Any] | None) -> int:
-        """Takes events up to the first alarm, and logs it. Returns how many it took."""
+        """Gives the detector events up to the first alarm, and logs it. Returns how many."""
         detector, latest = self.detector, self.detector.alarm
         place = 0 if times is None else detector.n_events
         taken = detector.add_many(values)
-        self._summary.add_many(values[:taken])
         alarm = None if detector.alarm is latest else detector.alarm
         self.alarmed = alarm is not None
         if times is not None:

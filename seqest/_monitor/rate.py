@@ -118,10 +118,16 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             for x in values[: min(taken, checks.left)].tolist():
                 if checks.left:
                     checks.inspect(Batch(x, 1))
-        rounds_before = rounds.count if rounds else 0
-        if rounds:
-            rounds.add_many(values[:taken])
-        self._report(listener, ended=rounds is not None and rounds.count > rounds_before)
+        ended, room = False, self._backlog_size - len(self._backlog)
+        if taken < room and values.dtype == bool and listener.on_round is None:
+            self._backlog += values[:taken].tobytes()  # As between frequent alarms.
+        else:
+            self.summary().add_many(values[:taken])
+            if rounds:
+                rounds_before = rounds.count
+                rounds.add_many(values[:taken])
+                ended = rounds.count > rounds_before
+        self._report(listener, ended=ended)
         return taken
 
     @locked
