@@ -41,19 +41,12 @@ class Memory(Stateful):
         self.values, *self._coarser = self.scales
         self._blips = []
 
-    def update_screen(self, scale: Scale, began: int) -> list[float]:
-        """Shows a scale's screen the new entries, and returns them sorted."""
-        ordered = scale.update_screen()
-        if scale.count >= scale.aim_at:
-            self.aim_screen(scale, began)
-        return ordered
-
     def aim_screen(self, scale: Scale, began: int) -> None:
         """Makes a scale's screen compare with the entries after an event."""
         scale.tidy()
         n = min(scale.since(began), scale.held)
         usual = scale.means(n)[self.outside_blips(scale, n)] if self._blips else scale.means(n)
-        scale.aim_at = scale.count + len(usual) // 2
+        scale.aim_at = scale.count + (n if n == scale.layout.capacity else len(usual) // 2)
         if len(usual):
             scale.screen.aim(usual)
         if scale is self.values and LOOKBACKS[0] <= n <= _FEW:
@@ -71,7 +64,8 @@ class Memory(Stateful):
         calling = []
         for scale in self._coarser:
             scale.add_block(mean, middle)
-            self.update_screen(scale, began)
+            if scale.count >= scale.aim_at:
+                self.aim_screen(scale, began)
             if scale.screen.is_calling():
                 calling.append(scale)
             if scale.count % BLOCK:

@@ -53,8 +53,8 @@ def _bets(below: Floats) -> list[tuple[float, Floats]]:
     ]
 
 
-# Steady streams use a few lengths over and over. The tables take at most 3 MB.
-@lru_cache(maxsize=16)
+# Steady streams use a few lengths over and over. The tables take at most 6 MB.
+@lru_cache(maxsize=32)
 def _table(n: int) -> tuple[Floats, Floats]:
     """The stakes, and each bet's total score for the lowest 0, 1, 2... of n ranks, up to n."""
     stakes, rows = zip(*_bets((np.arange(n) + 0.5) / n), strict=True)

@@ -49,7 +49,7 @@ class Scale(Stateful):
         "rest_until": "rest_until",
     }
     count: int  # The entries so far.
-    _screened: int  # The entries that the screen has seen.
+    _screened: int  # The single values that the screen has seen.
     aim_at: int  # The count from which the screen's quantiles are too old.
     rest_until: int  # The count before which it is not to be tested.
 
@@ -65,18 +65,18 @@ class Scale(Stateful):
         self.count += len(values)
 
     def add_block(self, mean: float, median: float) -> None:
-        """Takes an entry for a block."""
+        """Takes an entry for a block, and shows it to the screen."""
         self._means.append(mean)
         self._medians.append(median)
         self.count += 1
-        self.screen.add_if_extreme(mean)
+        self.screen.add_one(mean)
 
     def last_block(self) -> tuple[float, float]:
         """The mean and the median for the latest block of entries."""
         return mean_of(self._means[-BLOCK:]), middle_of(sorted(self._medians[-BLOCK:]))
 
     def update_screen(self) -> list[float]:
-        """Shows the screen the new entries, and returns them sorted."""
+        """Shows the screen the new single values, and returns them sorted."""
         ordered = sorted(self._means[self._screened - self.count :])
         self.screen.add(ordered)
         self._screened = self.count

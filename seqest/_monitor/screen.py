@@ -2,7 +2,7 @@
 
 import math
 import sys
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from itertools import repeat
 
 import numpy as np
@@ -37,7 +37,7 @@ class Screen(Stateful):
     fall: float
 
     def __init__(self, height: float) -> None:
-        self._height = height
+        self._height, self._half = height, height / 2
         self.edges, self.usual, self.spread = [], 0.0, 1.0
         self.low, self.high = -_LARGEST, _LARGEST
         self.rise = self.fall = 0.0
@@ -62,8 +62,15 @@ class Screen(Stateful):
 
     def add(self, ordered: list[float]) -> None:
         """Moves the charts by some values, which must be sorted."""
-        n = len(ordered)
-        excess = (n * self.usual - sum(map(bisect_left, repeat(ordered), self.edges))) / self.spread
+        self._move(len(ordered), sum(map(bisect_left, repeat(ordered), self.edges)))
+
+    def add_one(self, x: float) -> None:
+        """Moves the charts by one value, with its bonus."""
+        self.add_if_extreme(x)
+        self._move(1, len(self.edges) - bisect_right(self.edges, x))
+
+    def _move(self, n: int, below: int) -> None:
+        excess = (n * self.usual - below) / self.spread
         rise, fall = self.rise + excess - n * _ALLOWANCE, self.fall - excess - n * _ALLOWANCE
         self.rise, self.fall = rise if rise > 0.0 else 0.0, fall if fall > 0.0 else 0.0
 
@@ -87,14 +94,14 @@ class Screen(Stateful):
 
     def is_restless(self) -> bool:
         """Whether either may do so soon."""
-        return self.rise + self.fall >= self._height / 2
+        return self.rise >= self._half or self.fall >= self._half
 
     def lower(self, sign: int) -> None:
         """Puts off the next test, after one that found little."""
         if sign > 0:
-            self.rise = self._height / 2
+            self.rise = self._half
         else:
-            self.fall = self._height / 2
+            self.fall = self._half
 
     def insist(self) -> None:
         """Makes both charts call, for about the next ten values."""

@@ -101,7 +101,9 @@ class ValueDetector(Stateful):
         if normal.trial and normal.follow(normal.trial, x):
             self._start_afresh()
         extreme = values.screen.add_if_extreme(x)
-        ordered = self._memory.update_screen(values, normal.began)
+        ordered = values.update_screen()
+        if values.count >= values.aim_at:
+            self._memory.aim_screen(values, normal.began)
         due = [] if values.count % BLOCK else self._memory.pass_block_up(ordered, normal.began)
         if values.screen.is_calling() and (extreme or not values.count % values.layout.stride):
             due.insert(0, values)
