@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from seqest._core import text
-from seqest._core.arrays import Floats
+from seqest._core.arrays import Bools, Floats
 from seqest._core.periods import name_of
 from seqest._core.split import wrong_split
 from seqest._lift.comparison import lift_of
@@ -15,6 +15,7 @@ from seqest._lift.settings import LiftSettings
 from seqest._lift.state import State
 
 _ENOUGH = 30  # Users or events. With fewer, what these checks see may well be chance.
+_SURGE = 2  # Weekends seldom double a rate, but late conversions soon do.
 _LOOSE = 4  # A bound of over this times a typical value / min_lift at least doubles the users.
 
 LATE_CONVERSIONS = (
@@ -60,6 +61,20 @@ def apart(settings: LiftSettings, state: State) -> str | None:
     return None
 
 
+def surge(offered: Floats, rises: Floats) -> bool:
+    """Whether running totals rose, for each new user, by far more than the mean so far."""
+    new = rises.sum(axis=1)
+    before = offered.sum(axis=0) + new.cumsum(axis=0) - new
+    steep = new[:, TOTAL] * before[:, N] > _SURGE * before[:, TOTAL] * new[:, N]
+    return bool((steep & _has_enough_events(before) & _has_enough_events(new)).any())
+
+
+def _has_enough_events(sums: Floats) -> Bools:
+    """For 0/1 outcomes, the total squared over the sum of squares is the number of events."""
+    enough: Bools = sums[..., TOTAL] ** 2 > _ENOUGH * sums[..., SQUARES]
+    return enough
+
+
 def notes(settings: LiftSettings, state: State, awaited: list[int]) -> Iterator[str]:
     """What a reader of the result may need to know. `awaited` has the places with no verdict."""
     variants, (n, totals, _) = settings.variants, state.offered.T
@@ -69,6 +84,12 @@ def notes(settings: LiftSettings, state: State, awaited: list[int]) -> Iterator[
         yield (
             f"The rows of period {name_of(state.continued)} came in several calls, and were added "
             "up. If some of them were sent twice, start again."
+        )
+    if state.surged and not state.late:
+        yield (
+            "The running totals rose by over twice the usual amount for each new user. A trend "
+            "does no harm, but if earlier users convert late, the promise does not hold. Count "
+            "each user only after a fixed window, such as seven days."
         )
     for place, comparison in enumerate(state.comparisons, 1):
         if n[[0, place]].all():
@@ -96,9 +117,10 @@ def notes(settings: LiftSettings, state: State, awaited: list[int]) -> Iterator[
                 yield f"{variants[place]!r} has had no users lately.{advice}"
     if n.any() and not totals.any():
         yield "Every outcome so far is 0, so there is no lift to measure yet."
-    total, squares = state.offered[:, [TOTAL, SQUARES]].sum(axis=0)
-    if settings.bounds and total and total**2 >= _ENOUGH * squares:
-        typical = squares / total  # Each value counts in proportion to its size.
+    if settings.bounds and _has_enough_events(everyone := state.offered.sum(axis=0)):
+        typical = (
+            everyone[SQUARES] / everyone[TOTAL]
+        )  # Each value counts in proportion to its size.
         if settings.high * settings.min_lift > _LOOSE * typical:
             yield (
                 f"The bound of {settings.high:g} is far above a typical value, {typical:.3g}. The "

@@ -127,9 +127,8 @@ class Comparison:
             period = pieces.periods.get(number)
             return Look(number, period, float(samples[i]), (control, variant), ends)
 
-        allowed = (samples >= (settings.min_samples or 0)) & (
-            periods >= (settings.min_periods or 0)
-        )
+        allowed = samples >= (settings.min_samples or 0)
+        allowed &= periods >= (settings.min_periods or 0)
         excess = design.excess(evidence.weighted)
         above, below = intervals[:, 0] > settings.threshold, intervals[:, 1] < settings.threshold
         clear = allowed & (above | below)

@@ -118,6 +118,7 @@ class LiftRun(Stateful):
             sums, known = rows.rises(
                 state.offered, figures, positions, None if periods else snapshots
             )
+            state = replace(state, surged=state.surged or checks.surge(state.offered, sums))
             if not periods:
                 sums, snapshots = sums[sums.any(axis=(1, 2))], known
         self._keep(state.after_totals(self.design, sums, periods, figures), snapshots=snapshots)

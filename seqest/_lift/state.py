@@ -40,6 +40,8 @@ class State:
     """The latest period whose rows came in several batches."""
     late: bool = False
     """Whether running totals have shown late conversions."""
+    surged: bool = False
+    """Whether they have risen as late conversions would make them, but as a trend might too."""
 
     @classmethod
     def empty(cls, design: LiftDesign) -> "State":

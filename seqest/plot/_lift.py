@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from seqest._core.arguments import show
 from seqest._core.periods import name_of
-from seqest._lift.comparison import Look, lift_of
+from seqest._lift.comparison import Comparison, Look, lift_of
 from seqest._lift.result import LiftResult, percent
 from seqest._lift.run import LiftRun
 from seqest.plot._style import ACCENT, CAUTION, MAIN, MUTED, PLAIN_TEXT, axes, finish
@@ -40,14 +40,13 @@ def lift(test: Any, *, ax: Axes | None = None) -> Axes:
     with run.lock:
         result, state = run.result(), run.report().state
     ax = axes(ax, size=(7.5, 4.5))
-    looks = [look for comparison in state.comparisons for look in comparison.trail]
+    trails = [_trail(comparison) for comparison in state.comparisons]
+    looks = [look for trail in trails for look in trail]
     position = _time_axis(ax, looks, by_users=state.source == "rows")
     low, high = _view(result)
     for i, comparison in enumerate(state.comparisons):
         variant, colour = result.variants[i + 1], _COLOURS[i % len(_COLOURS)]
-        trail, decision = list(comparison.trail), comparison.decision
-        if decision:
-            trail = sorted([*trail, decision.look], key=lambda x: x.samples)
+        trail, decision = trails[i], comparison.decision
         x, lifts = [position(look) for look in trail], [lift_of(*look.weighted) for look in trail]
         ends = np.clip([look.interval for look in trail], 2 * low - high, 2 * high - low)
         ax.fill_between(x, *ends.reshape(-1, 2).T, color=colour, alpha=0.15, linewidth=0)
@@ -74,6 +73,12 @@ def lift(test: Any, *, ax: Axes | None = None) -> Axes:
     for entry in legend.get_texts() if legend else ():
         entry.set(**PLAIN_TEXT)
     return ax
+
+
+def _trail(comparison: Comparison) -> list[Look]:
+    """The looks that were kept, and the one that gave the verdict."""
+    verdicts = [comparison.decision.look] if comparison.decision else []
+    return sorted([*comparison.trail, *verdicts], key=lambda look: look.samples)
 
 
 def _time_axis(ax: Axes, looks: Sequence[Look], *, by_users: bool) -> Callable[[Look], Any]:

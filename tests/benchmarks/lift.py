@@ -107,7 +107,8 @@ def users_needed(runs=1000):
     def row(name, traffic, rule, length=3):
         cells, longest = [], 0
         for lift in traffic.min_lift * np.array([0, 0.5, 1, 2]):
-            ends = [rule(*traffic.days(rng, lift, length * LOOKS)) for _ in range(runs)]
+            count = 4 * runs if lift == traffic.min_lift else runs  # For the power.
+            ends = [rule(*traffic.days(rng, lift, length * LOOKS)) for _ in range(count)]
             days, found = np.array(ends).T
             cells.append(f"{days.mean() / LOOKS:.2f} ({found.mean():.0%})")
             longest = max(longest, days.max() / LOOKS)

@@ -192,6 +192,15 @@ def test_late_conversions_are_counted_under_one_warning():
     assert test.estimate_["B"] == pytest.approx(910 / 10_009 / (900 / 10_003) - 1)
 
 
+def test_a_rise_that_may_be_late_conversions_is_noted():
+    def notes(total):
+        test = LiftEstimator().partial_fit_totals(V, [100, 100], [1000, 1000], cumulative=True)
+        return test.partial_fit_totals(V, [total] * 2, [2000] * 2, cumulative=True).result().notes
+
+    assert not notes(250)
+    assert "if earlier users convert late" in notes(350)[0]
+
+
 @pytest.mark.parametrize(
     ("arguments", "feed", "message"),
     [
