@@ -101,18 +101,26 @@ def obrien_fleming(design, *days):
     return (clear.argmax() + 1, True) if clear.any() else (last, False)
 
 
-def users_needed(runs=1000):
+HEADER = ["true lift, in min_lifts", "0", "½", "1", "2", "longest"]
+
+
+def costs(rng, traffic, rule, length, runs=1000):
+    """A row of mean users as multiples of the z test's, each with the share of lifts found."""
+    cells, longest = [], 0
+    for lift in traffic.min_lift * np.array([0, 0.5, 1, 2]):
+        count = 4 * runs if lift == traffic.min_lift else runs  # For the power.
+        ends = [rule(*traffic.days(rng, lift, length * LOOKS)) for _ in range(count)]
+        days, found = np.array(ends).T
+        cells.append(f"{days.mean() / LOOKS:.2f} ({found.mean():.0%})")
+        longest = max(longest, days.max() / LOOKS)
+    return [*cells, f"{longest:.2f}"]
+
+
+def users_needed():
     rng, design, rows = np.random.default_rng(0), obrien_fleming_design(), []
 
     def row(name, traffic, rule, length=3):
-        cells, longest = [], 0
-        for lift in traffic.min_lift * np.array([0, 0.5, 1, 2]):
-            count = 4 * runs if lift == traffic.min_lift else runs  # For the power.
-            ends = [rule(*traffic.days(rng, lift, length * LOOKS)) for _ in range(count)]
-            days, found = np.array(ends).T
-            cells.append(f"{days.mean() / LOOKS:.2f} ({found.mean():.0%})")
-            longest = max(longest, days.max() / LOOKS)
-        rows.append([name, *cells, f"{longest:.2f}"])
+        rows.append([name, *costs(rng, traffic, rule, length)])
 
     for name, traffic in [
         ("Rate 0.1, 5%", usual := Traffic(0.1, 0.05)),
@@ -126,7 +134,14 @@ def users_needed(runs=1000):
     row("z test", usual, lambda *days: (LOOKS, abs(z_scores(*days)[0][LOOKS - 1]) > 1.96))
     row("O'Brien-Fleming", usual, lambda *days: obrien_fleming(design, *days))
     row("GrowthBook, given up at 5", usual, growthbook, length=5)
-    table("Users needed", ["true lift, in min_lifts", "0", "½", "1", "2", "longest"], rows)
+    table("Users needed", HEADER, rows)
+
+
+def weak_spots():
+    rng = np.random.default_rng(0)
+    each = {"Rate 0.02, 50%": Traffic(0.02, 0.5), "Rate 0.9, 2%": Traffic(0.9, 0.02)}
+    rows = [[name, *costs(rng, traffic, traffic.seqest, 5)] for name, traffic in each.items()]
+    table("A large min_lift, and a high rate", HEADER, rows)
 
 
 def ramps(runs=1000):
@@ -193,6 +208,7 @@ def speed(rows=10**7):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     users_needed()
+    weak_spots()
     ramps()
     speed()
     for path in sys.argv[1:]:
