@@ -13,7 +13,7 @@ from seqest._monitor.scales import Layout, Scale
 LOOKBACKS = (24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536)
 # Together those shorter tests get this part of the level. The shortest get the least, by this
 # power, since a stream that has only just moved is seldom steady yet.
-_SHORTER_PART = 0.2
+_SHORTER_PART = 0.15
 _POWER = 1.25
 # The part for a test after every entry. The rest goes to the main tests, once in each stride.
 _EVERY_ENTRY_PART = 0.1

@@ -34,16 +34,16 @@ def _bets(below: Floats) -> list[tuple[float, Floats]]:
     above, normal = below[::-1], ndtri(below)
     return [
         # A shift under heavy tails, where the most extreme values say little.
-        (0.08, np.exp(1.1 * below)),
-        (0.10, np.exp(2.5 * below)),
+        (0.06, np.exp(1.1 * below)),
+        (0.07, np.exp(2.5 * below)),
         # A bell curve that has moved up by so many standard deviations.
         (0.14, np.exp(0.7 * normal)),
         (0.08, np.exp(1.4 * normal)),
         # An exponential tail, as of errors or waiting times, that has become longer.
-        (0.12, above**-0.3),
-        (0.30, above**-0.55),
+        (0.10, above**-0.3),
+        (0.38, above**-0.55),
         # Some values are extreme, and the rest are as they were.
-        (0.08, 1 + 0.045 / (above + 0.002)),
+        (0.07, 1 + 0.045 / (above + 0.002)),
         (0.04, 1 + 0.002 * above**-1.5),
         # An outage: every value is beyond the earlier ones.
         (0.03, above**-1.5),

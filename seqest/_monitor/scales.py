@@ -28,8 +28,8 @@ class Layout(NamedTuple):
 # Single values show a clear change soonest. Means of blocks show one that is too small or too slow
 # for that, back to two million values. The shares leave a hundredth over, which covers rounding.
 LAYOUTS = (
-    Layout(size=1, capacity=2048, stride=8, share=0.7, height=16),
-    Layout(size=BLOCK, capacity=512, stride=1, share=0.23, height=10),
+    Layout(size=1, capacity=2048, stride=8, share=0.76, height=16),
+    Layout(size=BLOCK, capacity=512, stride=1, share=0.17, height=10),
     Layout(size=BLOCK**2, capacity=256, stride=1, share=0.05, height=8),
     Layout(size=BLOCK**3, capacity=64, stride=1, share=0.01, height=8),
 )

@@ -71,7 +71,7 @@ def test_the_alarms_of_a_stream_made_without_random_numbers_stay_as_they_are():
     assert [(alarm.event, alarm.start) for alarm in monitor.alarm_log] == [
         (1525, 1377),
         (2406, 2401),
-        (4080, 4009),
+        (4080, 3969),
     ]
 
 
