@@ -107,7 +107,7 @@ class Normal(Stateful):
     def move(self, change: Change) -> bool:
         """Makes the values since a change normal. Returns whether it is news."""
         news, earlier = not self._completes(change), self.trial
-        began = earlier.began if earlier else self.began
+        began = earlier.began if earlier and earlier.sign == change.sign else self.began
         self.trial, self._back = self._recovery(change) or self._trial_of(change, began), 0
         if news:
             self._moves[change.sign > 0] = _Move(change, began)

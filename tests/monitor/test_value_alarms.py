@@ -205,3 +205,9 @@ def test_a_creep_adds_up_to_min_change(length, rng):
 
 def test_any_rise_from_0_is_beyond_min_change():
     assert fed(np.zeros(500), np.full(10, 1e-9), min_change=100).n_alarms == 1
+
+
+def test_a_dip_soon_after_an_alarm_does_not_repeat_it(rng):
+    levels = np.repeat([0, 20, 10, 20], [500, 60, 50, 300])
+    monitor = fed(levels + rng.normal(size=len(levels)))
+    assert (monitor.n_alarms, round(monitor.reference)) == (1, 20)
