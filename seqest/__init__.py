@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from seqest._estimators.mean import MeanEstimator
     from seqest._estimators.rates import BernoulliEstimator, PoissonEstimator
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "ABEstimator",
     "ABPlan",

@@ -29,7 +29,8 @@ def public_interface():
             for base in reversed(getattr(thing, "__mro__", ())):
                 if base.__module__.startswith("seqest"):
                     for member in {*vars(base), *inspect.get_annotations(base)}:
-                        if not member.startswith("_"):
+                        # scikit-learn adds the methods that route metadata.
+                        if not member.startswith("_") and not member.endswith("_request"):
                             value = vars(base).get(member)
                             found[f"{path}.{member}"] = (
                                 arguments(value) if inspect.isfunction(value) else ""

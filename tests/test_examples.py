@@ -37,6 +37,7 @@ def test_every_example(path, run_example):
         "shuttle.py": r"The rate is 0\.07\d\d \(interval.*The rate is 0\.00\d+ \(interval.*Proved",
         "monitor_model.py": r"The alarm came at event 12,\d\d\d",
         "count_stream.py": r"0 alarms.*the alarm comes after \d\d minutes",
+        "service_counters.py": r"Page at 14:00: checkout.*Over at 16:0\d",
         "release_gate.py": r"It is below the threshold of 0.02.*Release it",
         "compare_models.py": r"below the threshold of 0.*challenger has made fewer",
         "ab_test.py": r"'new' is above 'control'.*Done: each difference",

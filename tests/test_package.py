@@ -31,7 +31,7 @@ def test_the_public_names_are_pinned():
 def test_the_reference_mentions_every_public_name():
     reference = (ROOT / "docs" / "reference.md").read_text()
     names = {path.rpartition(".")[2] for path in public_interface()}
-    protocol = {"bigger_is_better", "works_with_weights", "revert"}
+    protocol = {"bigger_is_better", "works_with_weights", "revert", "set_params"}
     missing = {name for name in names - protocol if not re.search(rf"\b{name}\b", reference)}
     assert not {
         name for name in missing if not name.startswith(("learn_", "predict_", "transform_"))
@@ -59,6 +59,7 @@ def test_imports_point_downward():
         "_core": [],
         "_rate": ["_core"],
         "_mean": ["_core"],
+        "_lift": ["_core"],
         "_ab": ["_core", "_rate"],
         "_monitor": ["_core", "_rate"],
     }

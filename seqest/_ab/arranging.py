@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from typing import TypeAlias
 
-from seqest._core.periods import Period, name_of, read_periods
+from seqest._core.periods import Period, name_of, read_periods, rows_by_period
 from seqest._core.snapshots import Batch, Snapshots
 from seqest._core.variants import Variant
 
@@ -29,15 +29,8 @@ def by_period(
 ) -> tuple[list[Period], list[list[Batch]]]:
     """The periods in time order, and every variant's batch in each. A missing row has no users."""
     periods, codes, _ = read_periods(period, batches, "total")
-    table = [[_NO_USERS] * len(variants) for _ in periods]
-    for row, (code, place) in enumerate(zip(codes.tolist(), places, strict=True)):
-        if table[code][place] is not _NO_USERS:
-            raise ValueError(
-                f"variant={variants[place]!r} in row {row} comes twice in period="
-                f"{name_of(periods[code])}: it must have one row. Nothing was applied."
-            )
-        table[code][place] = batches[row]
-    return periods, table
+    rows = rows_by_period(periods, codes, places, variants).tolist()
+    return periods, [[_NO_USERS if row < 0 else batches[row] for row in own] for own in rows]
 
 
 def rises_by_period(snapshots: list[Snapshots], columns: Columns, periods: list[Period]) -> Columns:

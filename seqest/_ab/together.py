@@ -200,7 +200,12 @@ class TogetherRun(ABRun):
 
     def _check(self, counts: Counts) -> None:
         findings, settings = self.findings, self.settings
-        if words := wrong_split(self.variants, settings.split, counts[0]):
+        # Each period with any users has a higher number than the last, which is all a look needs.
+        look = sum(tally.batches for tally in self._tallies) - len(self.variants) + 1
+        rows = any(tally.rows for tally in self._tallies)
+        if words := wrong_split(
+            self.variants, settings.split, counts[0], None if rows or look < 1 else look
+        ):
             exposure = " If n is exposure and not a count of users, this check does not apply."
             findings.note("split", words if self.family.binary else words + exposure)
         if settings.asked.steady:

@@ -81,6 +81,23 @@ def read_periods(period: Any, rows: Any, rows_name: str, *, by_day: bool | None 
     return Periods(distinct, codes, by_day)
 
 
+def rows_by_period(
+    periods: Sequence[Period] | None, codes: NDArray[np.intp], places: Any, variants: Sequence[Any]
+) -> NDArray[np.intp]:
+    """For each period and variant, the position of its one row of totals, or -1 if it has none."""
+    rows = np.full((codes.max(initial=-1) + 1, len(variants)), -1)
+    rows[codes, places] = positions = np.arange(len(codes))
+    for row in np.flatnonzero(rows[codes, places] != positions)[:1].tolist():
+        advice = "Without period= the call is one period. Pass each row's date as period="
+        if periods:
+            advice = f"Both are for period={name_of(periods[codes[row]])}. Add them up, or drop one"
+        raise ValueError(
+            f"variant={variants[places[row]]!r} is in rows {row} and "
+            f"{rows[codes[row], places[row]]}. {advice}. Nothing was applied."
+        )
+    return rows
+
+
 def read_period(value: Any) -> Period:
     """One period."""
     if (period := _period(value)) is None:

@@ -41,7 +41,7 @@ class ABEstimator(Sequential[ABRun]):
         to `rtol` (0.05 by default); or, without `split`, each variant's own rate, to either or
         both.
     family : {"bernoulli", "poisson"}, default="bernoulli"
-        Whether outcomes are 0/1 or counts.
+        Whether outcomes are 0/1 or counts. The check of the split takes a whole `n` for users.
     threshold : float, optional
         With `split`, also stop once every comparison is known to lie on one side of this. For a
         difference, 0 asks which variant is better; for a ratio, 1 does.
@@ -157,7 +157,8 @@ class ABEstimator(Sequential[ABRun]):
         """Feeds totals, each of which is used whole. An interrupted call applies none of them.
 
         Pass `period` if you can. Without it, under `split`, a variant's j-th total belongs to
-        period j, which counts once every variant has reported it: for no users, send zeros.
+        period j, which counts once every variant has reported it: for no users, send zeros. With
+        running totals, send a variant's unchanged figures in the same call as the others' new ones.
 
         Parameters
         ----------

@@ -12,7 +12,7 @@ from seqest._core import inputs, labels
 from seqest._core.arrays import Bools, Floats
 from seqest._core.families import BERNOULLI
 from seqest._core.margins import Interval
-from seqest._core.periods import Period, name_of, read_periods
+from seqest._core.periods import Period, read_periods, rows_by_period
 from seqest._core.snapshots import Batch, Snapshots
 from seqest._core.variants import Variant
 from seqest._lift.evidence import SQUARES, TOTAL, N
@@ -114,16 +114,7 @@ def read_totals(
     periods, codes = None, np.zeros(len(each), dtype=np.intp)
     if period is not None:
         periods, codes, _ = read_periods(period, each, "total")
-    rows = np.full((codes.max(initial=-1) + 1, len(settings.variants)), -1)
-    rows[codes, places] = positions = np.arange(len(each))
-    for row in np.flatnonzero(rows[codes, places] != positions)[:1].tolist():
-        advice = "Without period= the call is one period. Pass each row's date as period="
-        if periods:
-            advice = f"Both are for period={name_of(periods[codes[row]])}. Add them up, or drop one"
-        raise ValueError(
-            f"variant={settings.variants[places[row]]!r} is in rows {row} and "
-            f"{rows[codes[row], places[row]]}. {advice}. Nothing was applied."
-        )
+    rows = rows_by_period(periods, codes, places, settings.variants)
     return Totals(periods, np.vstack([each, np.zeros(3)])[rows], rows)
 
 

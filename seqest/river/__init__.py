@@ -11,12 +11,14 @@ from seqest._monitor.alarm import Alarm
 
 if TYPE_CHECKING:
     from seqest.river._ab import ABTest
+    from seqest.river._lift import LiftTest
     from seqest.river._mean import BoundedMean
     from seqest.river._metric import ErrorRate, progressive_val_until_done
     from seqest.river._monitor import RateMonitor
     from seqest.river._monitored import Monitored
     from seqest.river._rates import BernoulliRate, PoissonRate, group_results
     from seqest.river._tap import Tap
+    from seqest.river._value_monitor import ValueMonitor
 
 __all__ = [
     "ABTest",
@@ -24,10 +26,12 @@ __all__ = [
     "BernoulliRate",
     "BoundedMean",
     "ErrorRate",
+    "LiftTest",
     "Monitored",
     "PoissonRate",
     "RateMonitor",
     "Tap",
+    "ValueMonitor",
     "group_results",
     "progressive_val_until_done",
 ]

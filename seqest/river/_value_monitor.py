@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from seqest._core import arguments, text
 from seqest._monitor import settings
-from seqest._monitor.finite import LARGEST, FiniteReader
 from seqest._monitor.monitor import Monitor
 from seqest._monitor.times import read_time, read_times
-from seqest._monitor.values import ValueDetector
+from seqest._monitor.values.detector import ValueDetector
+from seqest._monitor.values.finite import LARGEST, FiniteReader
 from seqest.river._alarms import BaseMonitor
 
 _BACKLOG = 1024  # The plot's summary then adds little to the cost of a value.

@@ -293,6 +293,7 @@ def test_rare_conversions_exclude_a_ratio_of_one(split):
 
 @pytest.mark.parametrize("estimand", ["difference", "ratio"])
 @pytest.mark.parametrize("family", ["bernoulli", "poisson"])
+@pytest.mark.filterwarnings("ignore:The split is not as intended")
 def test_the_anytime_interval_is_the_range_of_its_region(estimand, family, rng):
     """By brute force on a grid of rates, with the mixture written out afresh."""
     margin = {"atol": 0.1} if estimand == "difference" else {"rtol": 0.3}

@@ -96,7 +96,7 @@ def test_a_daily_job_may_send_its_history_again(options, cumulative):
     [
         (V, "2024-03-02", "taken already, with other figures"),
         (V, "2024-03-01", "new, but earlier"),
-        (["B", "B"], "2024-03-03", "'B' in row 1 comes twice"),
+        (["B", "B"], "2024-03-03", "'B' is in rows 0 and 1"),
         (V, "3/3/2024", "ISO form"),
     ],
 )
@@ -149,3 +149,8 @@ def test_revenue_that_stops_a_test_of_counts_never_does_so_in_silence(rng):
         assert "LiftEstimator with bounds" in warnings_of(feed)
     honest = live(family="poisson", atol=1.0, min_samples=40)
     assert honest.partial_fit(V * 20, rng.poisson([20, 40] * 20)).verdict_ == {"B": "above"}
+
+
+def test_an_uneven_split_shows_in_one_total():
+    with pytest.warns(AssumptionWarning, match="split is not as intended"):
+        live().partial_fit_totals(V, [330, 300], [3332, 2996])

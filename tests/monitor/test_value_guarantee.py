@@ -5,9 +5,9 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from seqest._monitor.levels import LOOKBACKS, level
-from seqest._monitor.ranks import strongest_rise
-from seqest._monitor.scales import LAYOUTS
+from seqest._monitor.values.levels import LOOKBACKS, level
+from seqest._monitor.values.ranks import strongest_rise
+from seqest._monitor.values.scales import LAYOUTS
 from seqest.river import ValueMonitor
 
 LAWS = {

@@ -6,9 +6,16 @@ import numpy as np
 
 from seqest._core.arrays import Bools, Floats
 from seqest._core.saving.fields import Stateful
-from seqest._monitor.levels import LOOKBACKS
-from seqest._monitor.scales import BLOCK, LAYOUTS, Scale
-from seqest._monitor.typical import Typical, has_many_ties, mean_of, median, middle_of, tamed_mean
+from seqest._monitor.values.levels import LOOKBACKS
+from seqest._monitor.values.scales import BLOCK, LAYOUTS, Scale
+from seqest._monitor.values.typical import (
+    Typical,
+    has_many_ties,
+    mean_of,
+    median,
+    middle_of,
+    tamed_mean,
+)
 
 # A change is dated exactly within so many values, and beyond that to one part in so many. That
 # bounds how many times must be kept.

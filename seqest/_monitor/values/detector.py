@@ -10,11 +10,11 @@ from typing import Any, Literal
 from seqest._core.arrays import Floats
 from seqest._core.saving.fields import Stateful
 from seqest._monitor.alarm import Alarm, Direction, Reference
-from seqest._monitor.comparison import Comparison
-from seqest._monitor.levels import level, lookback
-from seqest._monitor.memory import Change, Memory, dates
-from seqest._monitor.normal import Normal
-from seqest._monitor.scales import BLOCK, Scale
+from seqest._monitor.values.comparison import Comparison
+from seqest._monitor.values.levels import level, lookback
+from seqest._monitor.values.memory import Change, Memory, dates
+from seqest._monitor.values.normal import Normal
+from seqest._monitor.values.scales import BLOCK, Scale
 
 _UP, _DOWN = 1, -1
 # A warning needs this power of the evidence that an alarm needs, or this much if that is less.

@@ -8,8 +8,8 @@ import numpy as np
 
 from seqest._core.arrays import Floats
 from seqest._core.saving.fields import Stateful
-from seqest._monitor.screen import Screen
-from seqest._monitor.typical import mean_of, middle_of
+from seqest._monitor.values.screen import Screen
+from seqest._monitor.values.typical import mean_of, middle_of
 
 # An entry of one scale sums up this many entries of the scale before.
 BLOCK = 32

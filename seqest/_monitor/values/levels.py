@@ -6,7 +6,7 @@ add up to less than n * false_alarm_rate / 2. So which of them are run may depen
 
 from bisect import bisect_right
 
-from seqest._monitor.scales import Layout, Scale
+from seqest._monitor.values.scales import Layout, Scale
 
 # A test reads all the entries that a scale holds. To leave out those from before a change, it reads
 # one of these numbers of them instead.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from seqest._monitor.memory import Change, Memory
-from seqest._monitor.normal import Normal
-from seqest._monitor.ranks import Rise, strongest_rise
-from seqest._monitor.scales import Scale
+from seqest._monitor.values.memory import Change, Memory
+from seqest._monitor.values.normal import Normal
+from seqest._monitor.values.ranks import Rise, strongest_rise
+from seqest._monitor.values.scales import Scale
 
 # The most entries that a test takes for new. A change that needs more is for a coarser scale.
 _LONGEST_WINDOW = 384

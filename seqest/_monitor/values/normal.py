@@ -11,8 +11,8 @@ import numpy as np
 
 from seqest._core.saving.fields import Stateful
 from seqest._monitor.alarm import Reference
-from seqest._monitor.memory import Change, Memory
-from seqest._monitor.typical import Typical, median
+from seqest._monitor.values.memory import Change, Memory
+from seqest._monitor.values.typical import Typical, median
 
 # A change is on trial for so many values, while the new ones are too few to be a good reference.
 # If it was found within as many, then so many in a row that are as before it make it a blip.
