@@ -6,18 +6,30 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import dates, ticker
+from matplotlib import dates, ticker, transforms
 from matplotlib.axes import Axes
 
 from seqest._core.arguments import show
-from seqest._core.periods import name_of
+from seqest._core.periods import day_of, name_of
 from seqest._lift.comparison import Comparison, Look, lift_of
 from seqest._lift.result import LiftResult, percent
 from seqest._lift.run import LiftRun
 from seqest.plot._style import ACCENT, CAUTION, MAIN, MUTED, PLAIN_TEXT, axes, finish
 
-_COLOURS = (MAIN, ACCENT, "#2e8b57", "#7b4fa3", "#8c564b", "#17a2b8")
-_MARKERS = {"above": "^", "below": "v", "close": "o"}
+_COLOURS = (
+    MAIN,
+    ACCENT,
+    "#2e8b57",
+    "#7b4fa3",
+    "#8c564b",
+    "#17a2b8",
+    "#d45fb0",
+    "#9a9a1e",
+    "#555555",
+)
+_MARKERS = {"above": "^", "below": "v", "close": "o", None: "_"}
+_DODGE = 7  # Points between intervals that are drawn at one period.
+_FEW_DAYS = 6  # Up to this many each get a tick, where matplotlib would mark the hours.
 _ZOOM = 1.5  # The view reaches this many of the final intervals' widths from their middles.
 
 
@@ -44,21 +56,26 @@ def lift(test: Any, *, ax: Axes | None = None) -> Axes:
     looks = [look for trail in trails for look in trail]
     position = _time_axis(ax, looks, by_users=state.source == "rows")
     low, high = _view(result)
-    for i, comparison in enumerate(state.comparisons):
+    shown = [x.decision.look if x.decision else x.look for x in state.comparisons]
+    for i, trail in enumerate(trails):
         variant, colour = result.variants[i + 1], _COLOURS[i % len(_COLOURS)]
-        trail, decision = trails[i], comparison.decision
         x, lifts = [position(look) for look in trail], [lift_of(*look.weighted) for look in trail]
         ends = np.clip([look.interval for look in trail], 2 * low - high, 2 * high - low)
         ax.fill_between(x, *ends.reshape(-1, 2).T, color=colour, alpha=0.15, linewidth=0)
         verdict = f"{result.verdict[variant] or 'open'} {percent(result.estimate[variant], 1)}"
         ax.plot(x, lifts, ".-", color=colour, markersize=3, label=f" {variant}: {verdict}")
         if trail:
-            last = decision.look if decision else trail[-1]
-            at, ends = position(last), np.clip(last.interval, 2 * low - high, 2 * high - low)
-            ax.plot([at, at], ends, color=colour, linewidth=2)
-        if decision:
+            beside = [j for j, look in enumerate(shown) if look.number == shown[i].number]
+            points = _DODGE * (beside.index(i) - (len(beside) - 1) / 2)
+            aside = transforms.ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans)
+            style: dict[str, Any] = {"color": colour, "transform": ax.transData + aside}
+            at, ends = (
+                position(shown[i]),
+                np.clip(shown[i].interval, 2 * low - high, 2 * high - low),
+            )
             height = np.clip(result.estimate[variant], low, high)
-            ax.plot([at], [height], _MARKERS[decision.verdict], color=colour, markersize=9)
+            ax.plot([at, at], ends, linewidth=2, **style)
+            ax.plot([at], [height], _MARKERS[result.verdict[variant]], markersize=9, **style)
     ax.axhline(result.threshold, color="black", linewidth=1, label="threshold")
     for side, label in ((-1, None), (1, "±min_lift")):
         edge = result.threshold + side * result.min_lift
@@ -90,8 +107,9 @@ def _time_axis(ax: Axes, looks: Sequence[Look], *, by_users: bool) -> Callable[[
     if looks and all(isinstance(look.period, str) for look in looks):
         ax.xaxis.set_major_locator(locator := dates.AutoDateLocator())  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-        if len({look.period for look in looks}) == 1:  # matplotlib would show four years round it.
-            ax.set_xticks([np.datetime64(looks[0].period, "us")], [looks[0].period])
+        days = sorted({look.period for look in looks})
+        if len(days) == 1 or (len(days) <= _FEW_DAYS and all(day_of(x) == x for x in days)):
+            ax.set_xticks(np.array(days, dtype="datetime64[us]"), days)
         return lambda look: np.datetime64(look.period, "us")
     ax.set_xlabel("period")
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))

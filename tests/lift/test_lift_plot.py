@@ -43,3 +43,10 @@ def test_it_draws_a_test_with_no_data_or_no_events(outcomes):
 def test_it_refuses_anything_else():
     with pytest.raises(ValueError, match="must be a LiftEstimator or a LiftTest, with data"):
         plot.lift(LiftEstimator())
+
+
+def test_intervals_of_one_period_stand_side_by_side():
+    names = ["A", "B", "C", "D"]
+    test = LiftEstimator(names).partial_fit_totals(names, [50, 55, 60, 45], [1000] * 4)
+    bars = [line for line in plot.lift(test).lines if line.get_linewidth() == 2]
+    assert len({bar.get_transform().transform(bar.get_xydata())[0, 0] for bar in bars}) == 3
