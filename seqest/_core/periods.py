@@ -28,6 +28,7 @@ Period: TypeAlias = Any
 _REMEMBERED = 1000  # Periods. A daily job can send its whole history again for three years.
 _FLOAT_NOISE = 1e-9  # Revenue that was summed in another order differs by less than this share.
 _DAY = len("2024-01-31")
+_QUARTERS = (":00:00", ":15:00", ":30:00", ":45:00")
 _NUMERAL = re.compile(r"-?(\d{1,5}|\d{9,})", re.ASCII)  # Six to eight digits may well be a date.
 _NUMBERED = re.compile(r"([^\W\d_]+[ _-]?)(\d{1,5})")
 _YEAR_AND_MONTH = re.compile(r"\d{4}-\d\d", re.ASCII)
@@ -53,7 +54,7 @@ class Periods(NamedTuple):
 def read_periods(period: Any, rows: Any, rows_name: str, *, by_day: bool | None = False) -> Periods:
     """The period of each of these rows. One period may stand for them all.
 
-    `by_day=None` cuts times to their days if any has seconds, as users' times of arrival do.
+    `by_day=None` cuts times to their days if any looks like a user's time of arrival.
     """
     one = isinstance(period, str) or not hasattr(plain_value(period), "__len__")
     one = one or (isinstance(period, tuple) and len(period) != len(rows))
@@ -69,7 +70,7 @@ def read_periods(period: Any, rows: Any, rows_name: str, *, by_day: bool | None 
             what = _PERIOD if read is None else f"of the same kind as {show(values[0])}"
             raise refusal("period", position, values[code], what)
     if by_day is None:
-        by_day = any(map(has_seconds, periods))
+        by_day = any(map(is_arrival, periods))
     periods = [day_of(x) for x in periods] if by_day else periods
     distinct: list[Period] = []
     for read in sorted(periods if len(rows) else ()):
@@ -105,9 +106,9 @@ def read_period(value: Any) -> Period:
     return period
 
 
-def has_seconds(period: Period) -> bool:
-    """Whether this is a time that is not on a whole minute."""
-    return isinstance(period, str) and len(period) > _DAY and not period.endswith(":00")
+def is_arrival(period: Period) -> bool:
+    """Whether this is a time off the quarter hour. In UTC, any zone's whole hours are on one."""
+    return isinstance(period, str) and len(period) > _DAY and not period.endswith(_QUARTERS)
 
 
 def day_of(period: Period) -> Period:
@@ -136,7 +137,7 @@ def _factorized(column: Any, by_day: bool | None) -> tuple[list[Any], NDArray[An
         return list(places), codes, by_day
     if column.dtype.kind == "M" and by_day is not False and not np.isnat(column).any():
         # Cutting comes first, since there may be millions of distinct times.
-        by_day = by_day or bool((column != column.astype("datetime64[m]")).any())
+        by_day = by_day or bool((column != column.astype("datetime64[15m]")).any())
         column = column.astype("datetime64[D]") if by_day else column
     keys = column.view(np.int64) if column.dtype.kind in "mM" else column  # These sort faster.
     distinct = np.unique(keys)

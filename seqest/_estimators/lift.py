@@ -32,7 +32,8 @@ class LiftEstimator(Sequential[LiftRun]):
     Parameters
     ----------
     variants : sequence of str or int, default=("A", "B")
-        Two or more labels, the control first.
+        Two or more labels, the control first. Name one that will join later too, with a weight of
+        0 in `split` until then.
     min_lift : float, default=0.05
         The smallest lift worth finding, up or down from `threshold`. Half of it takes four times
         the users.
@@ -162,15 +163,21 @@ class LiftEstimator(Sequential[LiftRun]):
         X : array-like, or one label
             Each user's variant.
         y : array-like
-            Each user's outcome, paired with `X` by position.
+            Each user's outcome, paired with `X` by position. pandas columns that have one index in
+            different orders are refused.
         period : array-like or one value, optional
             Each user's date, or another period that sorts. The rows may then be in any order.
-            Times that have seconds are cut to their days. Without it the rows must be in order of
-            arrival, and are cut into short periods that do not depend on the batching.
+            Times are cut to their days, unless all are on the quarter hour. Without it the rows
+            must be in order of arrival, and are cut into short periods whatever the batching.
 
             Periods that are sent again unchanged are ignored. Only the latest may gain users. Its
             rows count as sent again if the call has earlier periods too, or if they begin with the
-            users that it has already. Otherwise they are added to it.
+            rows that it has already. Otherwise they are added to it, with a warning if they could
+            be either.
+
+            Whole periods give one answer however they are shared among calls. A period that comes
+            in several calls is looked at after each, and its parts are compared apart. That keeps
+            the promise, but may move the interval a little, and with it the time of a verdict.
 
         Returns
         -------
@@ -204,7 +211,8 @@ class LiftEstimator(Sequential[LiftRun]):
         sum_of_squares : array-like or number, optional
             The sum of the squares of the users' values. `bounds` needs it.
         cumulative : bool, default=False
-            Whether the figures are running totals since the start.
+            Whether the figures are running totals since the start. A variant's rise after a row
+            that was missing or unchanged is not compared, since it may cover several periods.
 
         Returns
         -------
@@ -237,7 +245,7 @@ class LiftEstimator(Sequential[LiftRun]):
     def verdict_(self) -> dict[Variant, Verdict | None]:
         """For each variant, "above" or "below" the threshold, "close", or None until it has one.
 
-        The first two are final. "close" says that a lift of `min_lift` would have shown by now,
+        The first two are final. "close" says that the test has given up on a lift of `min_lift`,
         and later data can still turn it into one of them.
         """
         return self._fitted.report().verdict()

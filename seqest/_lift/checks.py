@@ -6,16 +6,19 @@ import numpy as np
 
 from seqest._core import text
 from seqest._core.arrays import Bools, Floats
-from seqest._core.periods import name_of
+from seqest._core.periods import Period, name_of
 from seqest._core.split import wrong_split
 from seqest._lift.comparison import lift_of
-from seqest._lift.evidence import SQUARES, TOTAL, N
+from seqest._lift.evidence import SQUARES, TOTAL, N, late_inflation
+from seqest._lift.repeats import Reading
 from seqest._lift.result import percent
 from seqest._lift.settings import LiftSettings
 from seqest._lift.state import State
 
 _ENOUGH = 30  # Users or events. With fewer, what these checks see may well be chance.
 _SURGE = 2  # Weekends seldom double a rate, but late conversions soon do.
+_INFLATED = 1.15  # A variance this many times too small would give a third more false verdicts.
+_WEEK = 7  # Periods. Daily traffic may rise from one end of a week to the other, but seldom longer.
 _LOOSE = 4  # A bound of over this times a typical value / min_lift at least doubles the users.
 
 LATE_CONVERSIONS = (
@@ -25,6 +28,55 @@ LATE_CONVERSIONS = (
     "a variant whose users convert sooner, biases the lift. To keep the promise, count each user "
     "only after a fixed window, such as seven days."
 )
+ROWS_AGAIN = (
+    "Some users seem to be counted twice: this call begins with the same rows as the first one. "
+    "Without period= every row is a new user. Start again, and send only new rows, or pass each "
+    "user's date as period=, or call fit on the whole history."
+)
+
+
+def unsure(reading: Reading | None, period: Period) -> str | None:
+    """What may be wrong, if rows of the latest period could be either new or sent again."""
+    if reading is None or reading.sure:
+        return None
+    taken = "new users" if reading.kind == "new" else "all of its users so far"
+    return (
+        f"Some rows may be new or sent again: period {name_of(period)} came in several calls, and "
+        f"the latest was taken as {taken}. If that is wrong, start again. To leave no doubt, send "
+        "a period in one call, or give new rows a period of their own, such as their hour, or "
+        "send old rows along with the period before theirs."
+    )
+
+
+def sorted_by_outcome(state: State) -> str | None:
+    """What is wrong, if where a row stands explains most of the variance of the outcomes."""
+    if state.source != "rows" and state.continued is None:
+        return None
+    for place, comparison in enumerate(state.comparisons, 1):
+        sides, (squares, freedom) = state.offered[[0, place]], comparison.scatter
+        n = np.maximum(sides[:, N], 1)
+        overall = (sides[:, SQUARES] - sides[:, TOTAL] ** 2 / n).sum()
+        # For 0/1 outcomes this is about the number of the rarer outcome.
+        telling = overall * sides[:, TOTAL].sum() ** 2 > _ENOUGH * sides[:, SQUARES].sum() ** 2
+        if telling and freedom > n.sum() / 2 and squares / freedom < overall / n.sum() / 2:
+            return (
+                "The rows look sorted by outcome: neighbours have far more alike outcomes than the "
+                "users as a whole. Only neighbours are compared, which hides any lift. Start "
+                "again with the rows in order of arrival, or pass period= and send each period in "
+                "one call. With no dates, pass period=0."
+            )
+    return None
+
+
+def rising(state: State) -> str | None:
+    """What is wrong, if totals that were sent as each period's own have never stopped rising."""
+    if not state.rising or state.number <= _WEEK:
+        return None
+    return (
+        f"The totals look like running totals: the users rose in each of the first {state.number} "
+        "periods. If they are, each user has been counted many times, so start again with "
+        "cumulative=True. If the traffic is really growing, that does no harm."
+    )
 
 
 def split(settings: LiftSettings, users: Floats, look: int) -> str | None:
@@ -61,12 +113,22 @@ def apart(settings: LiftSettings, state: State) -> str | None:
     return None
 
 
-def surge(offered: Floats, rises: Floats) -> bool:
-    """Whether running totals rose, for each new user, by far more than the mean so far."""
-    new = rises.sum(axis=1)
-    before = offered.sum(axis=0) + new.cumsum(axis=0) - new
-    steep = new[:, TOTAL] * before[:, N] > _SURGE * before[:, TOTAL] * new[:, N]
-    return bool((steep & _has_enough_events(before) & _has_enough_events(new)).any())
+def surge(offered: Floats, rises: Floats, high: float) -> str | None:
+    """What may be wrong, if running totals rose for each new user by far more than their mean."""
+    scale = high ** np.arange(3)
+    new, before = rises / scale, (offered + rises.cumsum(axis=0) - rises) / scale
+    inflation = late_inflation(new, before)
+    steep = new[..., TOTAL] * before[..., N] > _SURGE * before[..., TOTAL] * new[..., N]
+    suspect = (inflation > _INFLATED) | (steep & (inflation > 1))
+    # If only one variant rises, that is a lift.
+    if not (suspect.any(axis=1) & ((inflation > 1).sum(axis=1) > 1)).any():
+        return None
+    return (
+        "Some conversions may come late: the running totals rose by far more for each new user "
+        "than their mean so far. A trend does no harm, and the intervals are widened in case. But "
+        "if earlier users convert late, the promise does not hold, least of all after a change of "
+        "the split. To keep it, count each user only after a fixed window, such as seven days."
+    )
 
 
 def _has_enough_events(sums: Floats) -> Bools:
@@ -84,12 +146,6 @@ def notes(settings: LiftSettings, state: State, awaited: list[int]) -> Iterator[
         yield (
             f"The rows of period {name_of(state.continued)} came in several calls, and were added "
             "up. If some of them were sent twice, start again."
-        )
-    if state.surged and not state.late:
-        yield (
-            "The running totals rose by over twice the usual amount for each new user. A trend "
-            "does no harm, but if earlier users convert late, the promise does not hold. Count "
-            "each user only after a fixed window, such as seven days."
         )
     for place, comparison in enumerate(state.comparisons, 1):
         if n[[0, place]].all():
@@ -110,6 +166,11 @@ def notes(settings: LiftSettings, state: State, awaited: list[int]) -> Iterator[
         )
     if not awaited:
         return
+    if state.partway and state.recent[-1].sum() >= _ENOUGH:
+        yield (
+            f"The rows of period {name_of(state.latest_period)} seem to stop partway through the "
+            "variants, so its latest users wait for the rest, or for the next period."
+        )
     if state.source != "rows" and state.recent and state.recent[-1].sum() >= _ENOUGH:
         for place in (0, *awaited):
             if not any(sizes[place] for sizes in state.recent[-2:]):

@@ -12,7 +12,7 @@ from seqest._core.margins import Interval
 from seqest._core.periods import Period
 from seqest._core.records import Verdict
 from seqest._lift.design import LiftDesign
-from seqest._lift.evidence import TOTAL, Evidence, N, user_weights
+from seqest._lift.evidence import SQUARES, TOTAL, Evidence, N, late_inflation, user_weights
 
 _TRAIL_STEP = 0.02  # A look is kept for the plot each time that the users grow by this share.
 _SORTED_BLOCK = 8  # So many users of a variant, after a block with none, did not come by chance.
@@ -31,6 +31,8 @@ class Pieces(NamedTuple):
     """Whether the last piece waits for more users before it is compared."""
     in_arrival_order: bool = False
     """Whether they are cut from rows that have no periods, and that may turn out to be sorted."""
+    running: bool = False
+    """Whether they are the rises of running totals, which may hold earlier periods' conversions."""
     pooled: bool = False
     """Whether each look takes all the users so far as one period, as late conversions require."""
 
@@ -74,6 +76,8 @@ class Comparison:
     """The number of the latest of those."""
     latest_n: Floats = field(default_factory=lambda: np.zeros(2))
     """Each side's users in the latest piece that is over."""
+    scatter: Floats = field(default_factory=lambda: np.zeros(2))
+    """The compared users' squared distances from their own piece's means, and their freedom."""
 
     @property
     def look(self) -> Look:
@@ -104,7 +108,7 @@ class Comparison:
             return moved
         sums, numbers, offered = sums[:over], numbers[:over], offered[:over]
         moved = replace(moved, latest_n=sums[-1, :, N].copy())
-        if pieces.in_arrival_order:
+        if pieces.in_arrival_order or (pieces.running and not pieces.pooled):
             sums = sums * ~self._straddles(sums[..., N])[:, None, None]
         return moved._compared(design, place, pieces._replace(sums=sums, numbers=numbers), offered)
 
@@ -114,7 +118,7 @@ class Comparison:
         """After a look at each piece of these two sides. `offered` has all the running sums."""
         settings, sums, numbers = design.settings, pieces.sums, pieces.numbers
         sides = offered[:, [0, place]]
-        evidence = self._evidence(design, sides if pieces.pooled else sums, pooled=pieces.pooled)
+        evidence = self._evidence(design, sides if pieces.pooled else sums, pieces)
         compared = np.maximum.accumulate(np.where(sums[..., N].all(axis=1), numbers, 0))
         compared = np.maximum(compared, self.latest_compared)
         periods = self.periods + np.cumsum(np.diff(compared, prepend=self.latest_compared) > 0)
@@ -147,25 +151,33 @@ class Comparison:
             decision=decision,
             periods=int(periods[-1]),
             latest_compared=int(compared[-1]),
+            scatter=self.scatter + _scatter(sums[sums[..., N].all(axis=1)]),
         )
 
     def _straddles(self, n: Floats) -> Bools:
-        """Which blocks hold the end of one variant's sorted rows and the start of the other's."""
+        """Which pieces may compare different times, since a side is back from having no users.
+
+        A block may hold the end of one variant's sorted rows and the start of the other's. A rise
+        in running totals may make up for a snapshot that was missing or stale.
+        """
         previous = np.vstack([self.latest_n, n[:-1]])
         sudden = (previous == 0) & (previous[:, ::-1] > 0) & (n >= _SORTED_BLOCK)
         return np.asarray(sudden.any(axis=1))
 
-    def _evidence(self, design: LiftDesign, sums: Floats, *, pooled: bool) -> Evidence:
+    def _evidence(self, design: LiftDesign, sums: Floats, pieces: Pieces) -> Evidence:
         """The evidence after each piece."""
         sums = sums / design.settings.high ** np.arange(3)  # Values now lie from 0 to 1.
-        if pooled:
+        if pieces.pooled:
             return Evidence.of(sums, design.tilts, past=np.zeros_like(sums))
         compared = sums * (user_weights(sums) > 0)[..., None]
         past = np.zeros_like(sums)
         past[1:] = compared[:-1].cumsum(axis=0)
         past[..., N] += self.evidence.n
         past[..., TOTAL] += self.evidence.total
-        return self.evidence.followed_by(Evidence.of(sums, design.tilts, past))
+        own = Evidence.of(sums, design.tilts, past)
+        if pieces.running:  # A greater penalty keeps the promise for conversions that are on time.
+            own = own._replace(penalty=own.penalty * late_inflation(sums, past)[..., None, None])
+        return self.evidence.followed_by(own)
 
     def _trail(self, samples: Floats, look: Callable[[int], Look]) -> tuple[Look, ...]:
         """The last look of each step in the number of users, so that memory stays bounded."""
@@ -173,6 +185,12 @@ class Comparison:
         kept = np.diff(steps, append=np.inf) > 0
         earlier = self.trail if kept[0] else self.trail[:-1]
         return (*earlier, *map(look, np.flatnonzero(kept[1:]).tolist()))
+
+
+def _scatter(sums: Floats) -> Floats:
+    """The squared distances of users from the means of these groups, and the degrees of freedom."""
+    n = sums[..., N]
+    return np.array([(sums[..., SQUARES] - sums[..., TOTAL] ** 2 / n).sum(), (n - 1).sum()])
 
 
 def lift_of(control: float, variant: float) -> float:

@@ -17,6 +17,8 @@ N, TOTAL, SQUARES = range(3)
 UP, DOWN = range(2)
 """The signs of a tilt. One that is up gains when values exceed their expectations."""
 
+_CLEAR_RISE = 4  # Standard errors. Steady data pass it in one period of 30,000.
+
 
 class Evidence(NamedTuple):
     """The first axis is the look, and the second the side: the control, and then the variant."""
@@ -69,6 +71,22 @@ def user_weights(sums: Floats) -> Floats:
     n = sums[..., N]
     weights: Floats = (n > 0) * n[..., ::-1] / np.maximum(n.sum(axis=-1, keepdims=True), 1)
     return weights
+
+
+def late_inflation(rises: Floats, past: Floats) -> Floats:
+    """The factor by which late conversions could raise the variance of a rise in running totals.
+
+    Values lie from 0 to 1. If a period's mean q is above the past mean c, the rest may be earlier
+    users' conversions. Those neither fill the new users' room nor follow their numbers, which adds
+    q² - c² to each new user's variance. The factor is 1 unless q is clearly above c.
+    """
+    users, earlier = (np.maximum(x[..., N], 1) for x in (rises, past))
+    now, before = rises[..., TOTAL] / users, past[..., TOTAL] / earlier
+    variance = rises[..., SQUARES] / users - 2 * now * before + before**2
+    error = np.sqrt(np.maximum(variance, 0) * (1 / users + 1 / earlier))
+    clear = (past[..., N] > 0) & (error > 0) & (now - before > _CLEAR_RISE * error)
+    factor: Floats = 1 + np.divide(now**2 - before**2, variance, out=0 * now, where=clear)
+    return factor
 
 
 def period_weight(control: Floats, variant: Floats) -> Floats:

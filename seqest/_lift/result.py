@@ -127,9 +127,9 @@ class LiftResult:
         if verdict == "close":
             sought = (max(self.threshold + x, -1) for x in (-self.min_lift, self.min_lift))
             words = (
-                f"{variant!r} is close to {mark}: a lift of {' or '.join(map(percent, sought))} "
-                f"would have shown by now in about {100 * self.power:g}% of tests. That does not "
-                f"rule out any lift from {ends}."
+                f"{variant!r} is close to {mark}: the test has given up on a lift of "
+                f"{' or '.join(map(percent, sought))}, which it finds about {100 * self.power:g}% "
+                f"of the time. That does not rule out any lift from {ends}."
             )
         now = self._figures(self.anytime_estimate[variant], self.anytime_interval[variant])
         if now != (lift, ends):
@@ -161,7 +161,7 @@ def percent(lift: float, places: int | None = None, *, signed: bool = True) -> s
     """A lift in percent, to so many decimal places or else as it was given. Nothing for NaN."""
     if not math.isfinite(lift):
         return "" if math.isnan(lift) else "+inf"
-    digits = ".10g" if places is None else f",.{places}f"
+    digits = ".10g" if places is None else f"z,.{places}f"
     return f"{100 * lift:{'+' if signed and lift else ''}{digits}}%"
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import combinations
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,7 +24,8 @@ from seqest._lift.settings import LiftSettings
 _CUT_SCALE, _FIRST_CUT = 3, 3
 _SUM_NOISE = 1e-6  # As a share. Sums that were kept as 32-bit floats are off by less.
 _FLOAT_NOISE = 1e-12  # Revenue that was added up in another order differs by less than this share.
-_ANY_SUM = Interval(0, 1e100)
+_ANY_NUMBER = Interval(-math.inf, math.inf)
+_GREATEST_SUM = 1e150  # Its square is still a float.
 
 Codes: TypeAlias = NDArray[np.intp]
 
@@ -45,6 +47,20 @@ class Users(NamedTuple):
             columns = [np.bincount(cells, x, size) for x in (None, values, values**2)]
         return np.stack(columns, axis=-1, dtype=float).reshape(count, variants, 3)
 
+    def total(self, variants: int) -> Floats:
+        """The sums of them all, by variant."""
+        sums: Floats = self.sums(0, 1, variants)[0]
+        return sums
+
+    def first(self, count: int) -> "Users":
+        """The first so many."""
+        return Users(self.places[:count], self.values[:count])
+
+    def where(self, chosen: Bools) -> "Users":
+        """The chosen ones."""
+        positions = np.flatnonzero(chosen)
+        return Users(self.places[positions], self.values[positions])
+
 
 class Totals(NamedTuple):
     """Checked totals. A variant with no row in a period has sums of 0."""
@@ -60,7 +76,7 @@ def read_users(settings: LiftSettings, X: Any, y: Any, names: tuple[str, str]) -
     if settings.bounds:
         values = inputs.read_bounded_batch(y, settings.bounds, names[1])
     else:
-        with _hint_at_bounds():
+        with _hint_at_bounds(y):
             values = inputs.read_batch(y, BERNOULLI, names[1])
     return Users(labels.read_places(X, places_of(settings), names[0], values, names[1]), values)
 
@@ -77,16 +93,30 @@ def places_of(settings: LiftSettings) -> Mapping[Variant, int]:
     return {variant: place for place, variant in enumerate(settings.variants)}
 
 
+def check_same_order(**columns: Any) -> None:
+    """Refuses pandas columns that have the same rows in different orders."""
+    indexes = {name: x.index for name, x in columns.items() if hasattr(x, "sort_index")}
+    for (name, index), (other, its) in combinations(indexes.items(), 2):
+        if not index.equals(its) and index.is_unique and index.symmetric_difference(its).empty:
+            raise ValueError(
+                f"{name} and {other} have the same index in different orders, so their rows cannot "
+                "be paired safely. Take them from one data frame, or pass .to_numpy() to pair them "
+                "by position. Nothing was applied."
+            )
+
+
 @contextmanager
-def _hint_at_bounds() -> Iterator[None]:
-    """Adds to the refusal of a value that is not 0 or 1, which is often revenue."""
+def _hint_at_bounds(column: Any) -> Iterator[None]:
+    """Adds to a refusal of 0/1 data, if this column could be revenue or its sums."""
     try:
         yield
     except ValueError as error:
-        if not any(x in str(error) for x in ("Bernoulli", "is not a count", "exceed trials")):
-            raise
-        hint = "For revenue or other values per user, pass bounds=(0, high). Nothing was"
-        raise ValueError(str(error).replace("Nothing was", hint)) from None
+        try:
+            _read_sum(column, "")
+        except ValueError:
+            raise error from None
+        hint = "For revenue or other values per user, pass bounds=(0, high)."
+        raise ValueError(f"{error} {hint}") from None
 
 
 def next_cut(rows: int) -> int:
@@ -131,36 +161,38 @@ def _read_sums(settings: LiftSettings, total: Any, n: Any, squares: Any) -> Floa
             "bounds=(0, high) and the sum of the squares of the users' values, as in SUM(x * x). "
             "For 0/1 outcomes give neither. Nothing was applied."
         )
+    counts = inputs.as_column(n, "n")
+    sizes = [size for _, size in inputs.read_totals(np.zeros(len(counts)), counts, BERNOULLI)]
     if settings.bounds is None:
-        with _hint_at_bounds():
-            batches = inputs.read_totals(total, n, BERNOULLI)
+        inputs.check_lengths(total=inputs.as_column(total, "total"), n=sizes)
+        with _hint_at_bounds(total):
+            batches = inputs.read_totals(total, sizes, BERNOULLI)
         return np.array([(size, k, k) for k, size in batches], dtype=float).reshape(-1, 3)
-    sizes = inputs.as_column(n, "n")
     columns = {
-        "n": [size for _, size in inputs.read_totals(np.zeros(len(sizes)), sizes, BERNOULLI)],
+        "n": sizes,
         "total": _read_sum(total, "total"),
         "sum_of_squares": _read_sum(squares, "sum_of_squares"),
     }
     inputs.check_lengths(**columns)
     sums = np.array(list(columns.values()), dtype=float).T
-    for row in np.flatnonzero(~possible(sums, settings.high))[:1].tolist():
+    too_low = sums[:, TOTAL] * (1 + _SUM_NOISE) < settings.bounds.low * sums[:, N]
+    for row in np.flatnonzero(too_low | ~possible(sums, settings.high))[:1].tolist():
         size, k, square = sums[row]
         raise ValueError(
             f"total={k:.10g}, n={size:.0f} and sum_of_squares={square:.10g} in row {row} cannot "
-            f"come from values within bounds={tuple(settings.bounds)}: sum_of_squares must be from "
-            f"total² / n to {settings.high:g} * total. Cap each user's value before adding it up, "
-            "and before squaring it. Nothing was applied."
+            f"come from values within bounds={tuple(settings.bounds)}: total must be at least "
+            f"{settings.bounds.low:g} * n, and sum_of_squares from total² / n to {settings.high:g} "
+            "* total. Cap each user's value before adding it up, and before squaring it. Nothing "
+            "was applied."
         )
     return sums
 
 
 def _read_sum(column: Any, name: str) -> Floats:
-    try:
-        return inputs.read_bounded_batch(column, _ANY_SUM, name)
-    except ValueError as error:  # Its advice on bounds is for single values.
-        fault, found, _ = str(error).partition(" is not within the bounds")
-        words = f"{fault} is not a sum: it must be finite and at least 0. Nothing was applied."
-        raise (ValueError(words) if found else error) from None
+    sums = inputs.read_bounded_batch(column, _ANY_NUMBER, name)
+    for row in np.flatnonzero((sums < 0) | (sums > _GREATEST_SUM))[:1].tolist():
+        raise inputs.refusal(name, row, sums[row], f"a sum: it must be from 0 to {_GREATEST_SUM:g}")
+    return sums
 
 
 def rises(

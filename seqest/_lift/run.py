@@ -10,7 +10,7 @@ from seqest._core import arguments, labels
 from seqest._core.arrays import Floats
 from seqest._core.findings import LATE, Findings
 from seqest._core.locks import locked
-from seqest._core.periods import Period, day_of, has_seconds, read_period, read_periods
+from seqest._core.periods import Period, day_of, is_arrival, read_period, read_periods
 from seqest._core.saving.envelope import require
 from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Snapshots
@@ -58,7 +58,7 @@ class LiftRun(Stateful):
         by_day = state.by_day
         if period is not None:
             period = read_period(period)
-            by_day = by_day or has_seconds(period)
+            by_day = by_day or is_arrival(period)
             period = day_of(period) if by_day else period
         if self._room > 1 and period == self._arrivals_period and by_day == state.by_day:
             sums = self._arrivals.setdefault(place, [0, 0, 0])
@@ -80,12 +80,9 @@ class LiftRun(Stateful):
         if not len(users.values):
             return
         self._check_has_periods(period)
+        rows.check_same_order(**{names[0]: X, names[1]: y, "period": period})
         if period is None:
-            lengths = rows.block_lengths(state.rows_cut, len(users.values))
-            sums = users.sums(
-                np.arange(len(lengths)).repeat(lengths), len(lengths), len(self._places)
-            )
-            self._keep(state.after_blocks(self.design, sums))
+            self._add_in_arrival_order(users, state)
             return
         periods, codes, by_day = read_periods(
             period, users.values, names[1], by_day=state.by_day or None
@@ -97,7 +94,19 @@ class LiftRun(Stateful):
                 "rows by it and leave it out. Nothing was applied."
             )
         state = state.in_days() if by_day else state
-        self._keep(state.after_rows(self.design, users, periods, codes))
+        after, reading = state.after_rows(self.design, users, periods, codes)
+        self.findings.first("repeat", checks.unsure(reading, state.latest_period))
+        self._keep(after)
+
+    def _add_in_arrival_order(self, users: rows.Users, state: State) -> None:
+        lengths = rows.block_lengths(state.rows_cut, len(users.values))
+        sums = users.sums(np.arange(len(lengths)).repeat(lengths), len(lengths), len(self._places))
+        after = state.after_blocks(self.design, sums)
+        if not state.rows_cut:
+            after = replace(after, calls=state.calls.opened_by(users))
+        elif state.calls.starts_again(users):
+            self.findings.first("again", checks.ROWS_AGAIN)
+        self._keep(after)
 
     @locked
     def add_totals(
@@ -118,10 +127,12 @@ class LiftRun(Stateful):
             sums, known = rows.rises(
                 state.offered, figures, positions, None if periods else snapshots
             )
-            state = replace(state, surged=state.surged or checks.surge(state.offered, sums))
             if not periods:
                 sums, snapshots = sums[sums.any(axis=(1, 2))], known
-        self._keep(state.after_totals(self.design, sums, periods, figures), snapshots=snapshots)
+        after = state.after_totals(self.design, sums, periods, figures, running=cumulative)
+        if cumulative and not after.late:
+            self.findings.first(LATE, checks.surge(state.offered, sums, self.design.settings.high))
+        self._keep(after, snapshots=snapshots)
 
     @locked
     def set_split(self, split: tuple[float, ...] | None) -> None:
@@ -160,10 +171,13 @@ class LiftRun(Stateful):
         self._snapshots = snapshots or self._snapshots
         if looked:
             self._split_looks += 1
-            users = state.offered[:, N] - self._split_from
-            self.findings.first("split", checks.split(settings, users, self._split_looks))
+            users = state.offered[:, N] - self._split_from - state.partway * state.recent[-1]
+            wrong = checks.split(settings, np.maximum(users, 0), self._split_looks)
+            self.findings.first(f"split {settings.split}", wrong)  # Each split gets its warning.
             self.findings.note("apart", checks.apart(settings, state))
-            self.findings.first(LATE, checks.LATE_CONVERSIONS if state.late else None)
+            self.findings.first("sorted", checks.sorted_by_outcome(state))
+            self.findings.first("rising", checks.rising(state))
+            self.findings.note(LATE, checks.LATE_CONVERSIONS if state.late else None)
         self.findings.announce(self.lock)
 
     @property
@@ -179,7 +193,10 @@ class LiftRun(Stateful):
     @locked
     def result(self) -> LiftResult:
         """A record of the test as it stands."""
-        return self.report().result(tuple(self.findings.messages.values()))
+        report, warnings = self.report(), dict(self.findings.messages)
+        if not checks.apart(self.design.settings, report.state):  # Later periods have mended it.
+            warnings.pop("apart", None)
+        return report.result(tuple(warnings.values()))
 
     @locked
     def state(self) -> Any:

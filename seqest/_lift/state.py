@@ -6,16 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from seqest._core.arrays import Bools, Floats
-from seqest._core.periods import Period, SeenPeriods, same_figures
+from seqest._core.arrays import Floats
+from seqest._core.periods import Period, SeenPeriods
+from seqest._core.split import wrong_split
 from seqest._lift import rows
 from seqest._lift.comparison import Comparison, Pieces
 from seqest._lift.design import LiftDesign
-from seqest._lift.evidence import Evidence, N
+from seqest._lift.evidence import TOTAL, Evidence, N
+from seqest._lift.repeats import Calls, Reading
 
 _AT_ONCE = 128  # Pieces. The arrays for more would outgrow the processor's cache.
 _RECENT = 3  # Periods. Their median size is not misled by one that is unfinished.
-_NO_COINCIDENCE = 50  # Fewer new rows than this may well have the same sums as the ones before.
+_LEAST_PIECE = 32  # Users. Comparing fewer at a time would waste over one in 32 of them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,13 @@ class State:
     """Whether the users' times are cut to their days."""
     continued: Period = None
     """The latest period whose rows came in several batches."""
+    partway: bool = False
+    """Whether the latest period's rows are sorted by variant, and the rest are still to come."""
+    calls: Calls = field(default_factory=Calls)
+    rising: bool = True
+    """Whether each period's totals have been above the last one's, as running totals would be."""
     late: bool = False
     """Whether running totals have shown late conversions."""
-    surged: bool = False
-    """Whether they have risen as late conversions would make them, but as a trend might too."""
 
     @classmethod
     def empty(cls, design: LiftDesign) -> "State":
@@ -66,7 +71,7 @@ class State:
         """After rows in order of arrival, cut at `rows.next_cut`. They may all be of one period."""
         before, count = self.rows_cut, int(sums[..., N].sum())
         unfinished = rows.next_cut(before + count - 1) > before + count
-        state = replace(self, rows_cut=before + count)
+        state = replace(self, rows_cut=before + count, rising=False)
         if period is None:
             goes_on = self.source == "rows" and rows.next_cut(before - 1) > before
             return state._after(design, sums, "rows", goes_on=goes_on, unfinished=unfinished)
@@ -75,55 +80,87 @@ class State:
 
     def after_rows(
         self, design: LiftDesign, users: rows.Users, periods: list[Period], codes: rows.Codes
-    ) -> "State":
-        """After rows of these periods. The latest may gain users, and no other may change."""
-        count, state = len(self.offered), self
-        sums = users.sums(codes, len(periods), count)
+    ) -> tuple["State", Reading | None]:
+        """After rows of these periods. The latest may gain users, and no other may change.
+
+        If some of the rows are of the latest period, it also says what they were taken for.
+        """
+        sums, length = users.sums(codes, len(periods), len(self.offered)), len(codes)
         self.seen.check_kind(periods)
         if self.latest_period not in periods:
-            seen = self.seen.count_seen(periods, sums)
-            return self._after_rows_of(design, periods[seen:], sums[seen:])
-        latest, had = periods.index(self.latest_period), self.seen.figures[-1]
-        self.seen.count_seen(periods[:latest], sums[:latest])
-        # A call that goes back to earlier periods, or to this one's first rows, repeats history.
-        if latest or _begins_with(users, codes == 0, had, more_periods=len(periods) > 1):
-            more = rows.rise(had, sums[latest])
-            if not rows.possible(more, design.settings.high).all():
-                self.seen.count_seen(periods[latest:], sums[latest:])  # It refuses the change.
-            sums[latest] = more
-            latest += not more.any()
+            reading, start = None, self.seen.count_seen(periods, sums)
         else:
-            state = replace(self, continued=self.latest_period)
-        return state._after_rows_of(design, periods[latest:], sums[latest:])
+            start, had = periods.index(self.latest_period), self.seen.figures[-1]
+            self.seen.count_seen(periods[:start], sums[:start])
+            reading, high = Reading("history"), design.settings.high
+            if not start:  # Only the whole history goes back to earlier periods.
+                reading = self.calls.read(users.where(codes == 0), had, length, high)
+            if reading.kind == "history":
+                more = rows.rise(had, sums[start])
+                if not rows.possible(more, high).all():
+                    self.seen.count_seen(periods[start:], sums[start:])  # It refuses the change.
+                sums[start] = more
+            start += reading.kind == "retry" or not sums[start].any()
+        if start == len(periods):
+            return self, reading
+        last = users.where(codes == len(periods) - 1)
+        continues = reading is not None and reading.kind == "new"
+        added = continues and len(periods) == 1
+        before = self.seen.figures[-1][:, N] if added else np.zeros(len(self.offered))
+        sizes = before + sums[-1, :, N]
+        # A chunk that is as long as the one before is seldom the last of its file.
+        mid_file = continues and length == self.calls.length
+        partway = mid_file and _stops_within_a_variant(design, last, sizes)
+        too_few = added and before.sum() // _LEAST_PIECE == sizes.sum() // _LEAST_PIECE
+        state = self._after_rows_of(
+            design, periods[start:], sums[start:], unfinished=bool(partway or too_few)
+        )
+        return replace(
+            state,
+            continued=self.latest_period if continues else self.continued,
+            partway=partway or bool(np.count_nonzero(state.recent[-1]) == 1),
+            calls=self.calls.after(reading, last, length, added=added),
+        ), reading
 
     def after_totals(
-        self, design: LiftDesign, sums: Floats, periods: Sequence[Period] | None, figures: Floats
+        self,
+        design: LiftDesign,
+        sums: Floats,
+        periods: Sequence[Period] | None,
+        figures: Floats,
+        *,
+        running: bool,
     ) -> "State":
         """After the sums of new periods. Named ones are remembered by their `figures`."""
         late = ~rows.possible(sums, design.settings.high).all(axis=1)
         on_time = int(late.argmax()) if late.any() else len(sums)
-        state = self
+        state = replace(self, rising=self.rising and not running and self._rises_through(sums))
         for part, is_late in ((slice(on_time), self.late), (slice(on_time, None), True)):
             if len(sums[part]):
                 named = periods[part] if periods else []
-                state = replace(state, late=is_late)
-                state = state._after(design, sums[part], "named" if named else "totals", named)
+                state = replace(state, late=is_late)._after(
+                    design, sums[part], "named" if named else "totals", named, running=running
+                )
                 if named:
                     state = replace(state, seen=state.seen.including(named, figures[part]))
         return state
+
+    def _rises_through(self, sums: Floats) -> bool:
+        """Whether these periods could be running totals that follow the latest one."""
+        steps = np.diff(sums[..., N], axis=0, prepend=self.recent[-1][None] if self.recent else 0)
+        no_fall = (steps >= 0).all() and (np.diff(sums[..., TOTAL], axis=0) >= 0).all()
+        return bool(no_fall and steps.any(axis=1).all())
 
     def _after_rows_of(
         self, design: LiftDesign, periods: list[Period], sums: Floats, *, unfinished: bool = False
     ) -> "State":
         """After new users of these periods, the first of which may be the latest one."""
-        if not periods:
-            return self
         figures, again = sums.copy(), periods[0] == self.latest_period
         if again:
             figures[0] += self.seen.figures[-1]
         goes_on = again and self.source == "named"
         state = self._after(design, sums, "named", periods, goes_on=goes_on, unfinished=unfinished)
-        return replace(state, seen=self.seen.including(periods, figures))
+        return replace(state, seen=self.seen.including(periods, figures), rising=False)
 
     def _after(
         self,
@@ -134,6 +171,7 @@ class State:
         *,
         goes_on: bool = False,
         unfinished: bool = False,
+        running: bool = False,
     ) -> "State":
         """After a piece of each of some periods. The first may go on from the latest one."""
         first = self.number + (not goes_on)
@@ -149,6 +187,7 @@ class State:
                 names,
                 unfinished=unfinished and start + _AT_ONCE >= len(sums),
                 in_arrival_order=source == "rows",
+                running=running,
                 pooled=self.late,
             )
             comparisons = tuple(
@@ -165,14 +204,17 @@ class State:
             comparisons=comparisons,
             number=latest,
             source=source,
+            partway=False,
             recent=tuple(sizes[-_RECENT:]),
         )
 
 
-def _begins_with(users: rows.Users, own: Bools, had: Floats, *, more_periods: bool) -> bool:
-    """Whether a period's own rows begin with the users that it has had already."""
-    count = int(had[:, N].sum())
-    if count < _NO_COINCIDENCE and not more_periods:
+def _stops_within_a_variant(design: LiftDesign, users: rows.Users, sizes: Floats) -> bool:
+    """Whether a period's rows are sorted by variant, and its sizes are not yet as the split says.
+
+    It reads no outcome, so waiting for the rest keeps the promise.
+    """
+    if np.count_nonzero(np.diff(users.places)) >= len(sizes):
         return False
-    first = rows.Users(*(column[own][:count] for column in users))
-    return same_figures(had, first.sums(0, 1, len(had))[0])
+    places = np.flatnonzero(shares := np.array(design.settings.shares))
+    return wrong_split(places.tolist(), shares[places].tolist(), sizes[places].tolist()) is not None

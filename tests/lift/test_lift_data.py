@@ -143,7 +143,7 @@ def test_rows_with_no_periods_give_one_answer_however_they_are_fed(users):
 
 def test_single_users_with_times(users):
     test = LiftTest(min_periods=5)
-    users.loc[0, "time"] = pd.Timestamp("2025-09-28 00:01:00")  # As if it were a period of its own.
+    users.loc[0, "time"] = pd.Timestamp("2025-09-28 00:15:00")  # As if it were a period of its own.
     for user in users.itertuples():
         test.update(user.variant, user.converted, period=user.time)
     result = test.result()
@@ -168,6 +168,14 @@ def test_periods_of_one_variant_are_not_compared():
     test = LiftEstimator(split=None).partial_fit_totals("A", 100, 1000)
     with pytest.warns(AssumptionWarning, match="Send all the variants of a period together"):
         assert test.partial_fit_totals("B", 300, 1000).verdict_ == {"B": None}
+    assert not test.partial_fit_totals(V, [500, 500], [5000, 5000]).result().warnings
+
+
+def test_times_to_the_minute_are_cut_to_days_and_whole_hours_are_not(users):
+    users["minute"], users["hour"] = users.time.dt.floor("min"), users.time.dt.floor("h")
+    for frame in (users, users.astype({"minute": str, "hour": str})):
+        assert same(by_rows(frame, period="minute"), by_rows(users))
+        assert not by_rows(frame, period="hour").result().notes
 
 
 def test_running_totals_without_periods_may_be_sent_again():
@@ -192,13 +200,74 @@ def test_late_conversions_are_counted_under_one_warning():
     assert test.estimate_["B"] == pytest.approx(910 / 10_009 / (900 / 10_003) - 1)
 
 
-def test_a_rise_that_may_be_late_conversions_is_noted():
-    def notes(total):
-        test = LiftEstimator().partial_fit_totals(V, [100, 100], [1000, 1000], cumulative=True)
-        return test.partial_fit_totals(V, [total] * 2, [2000] * 2, cumulative=True).result().notes
+def running(rows, **arguments):
+    """A test of running totals, from each period's own (totals, n). None leaves a row out."""
+    test, so_far = LiftEstimator(**arguments), np.zeros((2, 2), dtype=int)
+    for day, (*figures, sent) in enumerate(rows):
+        so_far += figures
+        test.partial_fit_totals(V[:sent], *so_far[:, :sent], period=day, cumulative=True)
+    return test
 
-    assert not notes(250)
-    assert "if earlier users convert late" in notes(350)[0]
+
+def test_a_rise_that_may_be_late_conversions_warns_and_widens_the_interval():
+    def rows(*totals):
+        return [(k, [10_000] * 2, 2) for k in ([3000, 3000], list(totals))]
+
+    assert not running(rows(3300, 3300)).result().warnings
+    assert running(rows(3000, 7000)).verdict_ == {"B": "above"}  # One variant alone is a lift.
+    with pytest.warns(AssumptionWarning, match="may come late"):
+        low, high = running(rows(7000, 7000)).anytime_interval_["B"]
+    daily = LiftEstimator()
+    for totals, n, _ in rows(7000, 7000):
+        daily.partial_fit_totals(V, totals, n)
+    assert high - low > 1.2 * np.ptp(daily.anytime_interval_["B"])
+
+
+def test_a_missed_snapshot_does_not_compare_two_days_with_one():
+    days = [(1000, 2)] * 3 + [(1400, 1), (600, 2), (900, 2)]
+    test = running([([k, k], [10_000] * 2, sent) for k, sent in days], split=None)
+    assert test.anytime_estimate_ == {"B": pytest.approx(0)}
+
+
+def test_running_totals_that_are_sent_as_daily_ones_warn():
+    def send(sizes):
+        test = LiftEstimator()
+        for n in sizes:
+            test.partial_fit_totals(V, [n // 10] * 2, [n] * 2)
+
+    send([*range(1000, 8000, 1000)] * 3)
+    with pytest.warns(AssumptionWarning, match="start again with cumulative=True"):
+        send(range(1000, 9000, 1000))
+
+
+def test_each_split_that_is_set_gets_its_own_warning():
+    with pytest.warns(AssumptionWarning, match="should have 50% / 50%"):
+        test = LiftEstimator().partial_fit_totals(V, [900, 100], [9000, 1000])
+    with pytest.warns(AssumptionWarning, match="should have 70% / 30%"):
+        test.set_params(split=(7, 3)).partial_fit_totals(V, [700, 200], [7000, 2000])
+
+
+@pytest.mark.parametrize("ascending", [True, False])
+@pytest.mark.parametrize(("column", "bounds"), [("converted", None), ("spent", (0, 50))])
+def test_rows_sorted_by_outcome_warn(users, ascending, column, bounds):
+    users = users.sort_values(column, ascending=ascending, kind="stable")
+    with pytest.warns(AssumptionWarning, match="sorted by outcome"):
+        LiftEstimator(bounds=bounds).partial_fit(users.variant, users[column])
+    whole = LiftEstimator(bounds=bounds).partial_fit(users.variant, users[column], period=0)
+    assert whole.verdict_ == {"B": "above"}
+
+
+def test_columns_with_one_index_in_two_orders_are_refused(users):
+    with pytest.raises(ValueError, match="X and y have the same index in different orders"):
+        LiftEstimator().fit(users.variant, users.converted.sort_values())
+    with pytest.raises(ValueError, match="X and period have the same index"):
+        LiftEstimator().fit(users.variant, users.converted, period=users.day[::-1])
+
+
+@pytest.mark.parametrize(("total", "n"), [([None, 1], [9, 9]), ([1, 1], [9.5, 9]), ([1], [9, 9])])
+def test_bounds_are_suggested_only_where_they_could_help(total, n):
+    with pytest.raises(ValueError, match=r"Nothing was applied\.$"):
+        LiftEstimator().partial_fit_totals(V, total, n)
 
 
 @pytest.mark.parametrize(
@@ -227,6 +296,11 @@ def test_a_rise_that_may_be_late_conversions_is_noted():
         ({"bounds": (0, 9)}, lambda t: t.partial_fit_totals("A", -1, 9, sum_of_squares=1), "a sum"),
         ({"bounds": (0, 9)}, lambda t: t.partial_fit_totals("A", 20, 9, sum_of_squares=400), "Cap"),
         ({"bounds": (0, 9)}, lambda t: t.partial_fit_totals("A", 20, 9, sum_of_squares=20), "Cap"),
+        (
+            {"bounds": (1, 9)},
+            lambda t: t.partial_fit_totals("A", 2, 9, sum_of_squares=2),
+            "least 1",
+        ),
         ({"bounds": (-1, 9)}, lambda t: t.partial_fit(V, [0, 1]), "must not go below 0"),
         ({"min_lift": 0}, lambda t: t.partial_fit(V, [0, 1]), "min_lift=0 .* 0.05 for 5%"),
         ({"power": 80}, lambda t: t.partial_fit(V, [0, 1]), "power=80 .* 0.8 for 80%"),
