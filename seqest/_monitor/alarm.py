@@ -52,13 +52,17 @@ class Alarm:
     start_time: Time | None = None
 
     def __repr__(self) -> str:
-        def short(value: float | None) -> float | None:
-            return None if value is None else float(f"{value:.4g}")
+        def short(value: float | None, digits: int) -> float | None:
+            return None if value is None else float(f"{value:.{digits}g}")
 
+        for digits in range(4, 18):  # Far from 0, it takes more digits to tell the two apart.
+            reference, rate = short(self.reference, digits), short(self.rate, digits)
+            if reference != rate or self.reference == self.rate:
+                break
         times = "" if self.time is None else f", time={self.time}, start_time={self.start_time}"
         return (
             f"Alarm(event={self.event}, direction={self.direction!r}, start={self.start}, "
-            f"reference={short(self.reference)}, rate={short(self.rate)}{times})"
+            f"reference={reference}, rate={rate}{times})"
         )
 
     @classmethod

@@ -24,6 +24,10 @@ _JITTER_LEVEL = 1e-6
 # and loses 2 for any other, so even while traffic grows, its chance of reaching the bar is 4e-5.
 _ALIKE, _UNLIKE_COST, _RUNNING_BAR = 0.25, 2, 12
 
+# Separate intervals sent as running counters, which then fall about every other time. A score gains
+# this much for a fall and loses 1 otherwise, so it takes seven restarts in quick succession.
+_FALL_GAIN, _FALLS_BAR = 3, 20
+
 # Large intervals. The notice comes if a false alarm is allowed within this many of them.
 _FEWEST_INTERVALS = 100
 _LARGE = 1000  # With fewer events in each, a loose false_alarm_rate was surely meant.
@@ -58,7 +62,7 @@ class Checks(Stateful):
     _rows: list[Batch]  # The last three of those.
     _spikes: int
     _last_total: Batch | None
-    _score: int
+    _score: int  # The signs that `cumulative` is wrong, whichever it is.
 
     def __init__(self, settings: AlarmSettings) -> None:
         self._settings = settings
@@ -153,6 +157,17 @@ class Checks(Stateful):
                     "count old events again and again, which hides changes. Start a new monitor, "
                     "and pass cumulative=True.",
                 )
+
+    def add_reading(self, *, fell: bool) -> None:
+        """Takes whether a reading of running counters was below the one before."""
+        self._score = self._score + _FALL_GAIN if fell else max(self._score - 1, 0)
+        if self._score >= _FALLS_BAR:
+            self._note(
+                "falling",
+                "These counters keep falling, and cumulative=True takes each fall for a restart. "
+                "If they are each interval's own counts, start a new monitor without cumulative. "
+                "If they come from several processes, give each its own monitor.",
+            )
 
     def _note_large(self, size: float) -> None:
         if "large" not in self._warned:

@@ -21,12 +21,17 @@ class Counters:
     owed: int = 0
     """Of the total, what was counted before the events that it belongs to."""
 
+    def fell(self, reading: Batch) -> bool:
+        """Whether either counter is now lower."""
+        last = self.reading
+        return last is not None and (reading.total < last.total or reading.size < last.size)
+
     def advance(self, reading: Batch, family: Family) -> tuple[Batch, "Counters"]:
         """What has come up to a new reading, and the counters to keep once that has been taken."""
         last, owed = self.reading, self.owed
         if last is None:
             return _NOTHING, Counters(reading)
-        if reading.total < last.total or reading.size < last.size:
+        if self.fell(reading):
             if reading.size >= last.size and 0 < _MOST_INTERVALS * self.last_size < reading.size:
                 return _NOTHING, Counters(reading, self.last_size)  # The total's rise is unknown.
             last, owed = _NOTHING, 0

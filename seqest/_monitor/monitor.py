@@ -2,6 +2,7 @@
 
 import inspect
 import threading
+from array import array
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -77,24 +78,43 @@ class Monitor(Generic[D]):
         self._summary = Summary()
         self._backlog: Any = []  # The latest single events, which only the detector has taken.
         self._backlog_size = backlog
+        self._careful = False  # Whether every event must go through `add_with_care`.
 
-    def add(self, x: float, listener: Listener, time: Time | None = None) -> None:
-        """Takes one checked event."""
+    def add(self, x: Any, listener: Any) -> None:
+        """Takes one checked event that has no time. It is `add_with_care`, cut down for speed."""
         lock = self.lock
         lock.acquire()  # A `with` block would add a tenth to the cost of an event.
         try:
-            if self._caller or time is not None:
-                self._prepare(time)
+            if self._caller or self._careful:
+                self.add_with_care(x, listener, None)
+                return
             self.alarmed = alarmed = self.detector.add(x)
             backlog = self._backlog
             backlog.append(x)
             if len(backlog) >= self._backlog_size:
                 self._take_backlog()
             if alarmed:
-                self._log_alarm(time)
-                self._call_back(listener.on_alarm, listener)
+                self._log_alarm(None)
+                self._report(listener)
         finally:
             lock.release()
+
+    def add_with_care(self, x: Any, listener: Any, time: Time | None) -> None:
+        """Takes one checked event."""
+        with self.lock:
+            self._prepare(time)
+            self.alarmed = self.detector.add(x)
+            self._backlog.append(x)
+            if len(self._backlog) >= self._backlog_size:
+                self._take_backlog()
+            if self.alarmed:
+                self._log_alarm(time)
+                self._report(listener)
+
+    def _report(self, listener: Any) -> None:
+        """Follows up an alarm, if one has just been logged."""
+        if self.alarmed:
+            self._call_back(listener.on_alarm, listener)
 
     def _prepare(self, time: Time | None) -> None:
         """Waits for this thread's turn, and notes the time of the next event."""
@@ -125,8 +145,7 @@ class Monitor(Generic[D]):
         """Takes events up to the first that calls back. Returns how many it took."""
         taken = self._detect(values, times)
         self.summary().add_many(values[:taken])
-        if self.alarmed:
-            self._call_back(listener.on_alarm, listener)
+        self._report(listener)
         return taken
 
     def _detect(self, values: NDArray[Any], times: NDArray[Any] | None) -> int:
@@ -145,7 +164,7 @@ class Monitor(Generic[D]):
 
     def _take_backlog(self) -> None:
         if self._backlog:
-            self._summary.add_many(np.array(self._backlog, dtype=float))
+            self._summary.add_many(np.frombuffer(array("d", self._backlog)))
             self._backlog.clear()
 
     def _log_alarm(self, time: Time | None) -> None:

@@ -44,7 +44,6 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self.settings, self.reader = settings, RateReader(settings.family)
         self._rounds = None if design is None else Rounds(design, settings.history)
         self._counters, self._checks = Counters(), Checks(settings)
-        self._inspecting = False  # Whether the checks want to see single events.
         self._backlog = bytearray() if settings.family.binary else []
 
     @property
@@ -60,47 +59,25 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self._rounds.catch_up()
         return self._rounds
 
-    def add(self, x: Any, listener: Any, time: Time | None = None) -> None:
-        """Takes one checked event."""
-        lock = self.lock
-        lock.acquire()  # A `with` block would add a tenth to the cost of an event.
-        try:
-            if (
-                self._caller
-                or self._inspecting
-                or time is not None
-                or listener.on_round is not None
-            ):
-                self._add_with_care(x, listener, time)
-                return
-            self.alarmed = alarmed = self.detector.add(x)
-            backlog = self._backlog
-            backlog.append(x)
-            if len(backlog) >= self._backlog_size:
-                self._take_backlog()
-            if alarmed:
-                self._log_alarm(None)
-                self._report(listener, ended=False)
-        finally:
-            lock.release()
-
-    def _add_with_care(self, x: int, listener: RoundListener, time: Time | None) -> None:
-        self._prepare(time)
-        rounds = None if listener.on_round is None else self.rounds()
-        self.alarmed, ended = self.detector.add(x), False
-        if rounds:
-            self._summary.add(x)
-            ended = rounds.run.add(x) and rounds.end_if_done()
-        else:
-            self._backlog.append(x)
-            if len(self._backlog) >= self._backlog_size:
-                self._take_backlog()
-        if self._inspecting:
-            self._checks.inspect(Batch(x, 1))
-        if self.alarmed:
-            self._log_alarm(time)
-        self._report(listener, ended=ended)
-        self._checks.announce(self.lock)
+    def add_with_care(self, x: Any, listener: Any, time: Time | None) -> None:
+        """Takes one checked event. Use this while there is an `on_round`."""
+        with self.lock:
+            self._prepare(time)
+            rounds = None if listener.on_round is None else self.rounds()
+            self.alarmed, ended = self.detector.add(x), False
+            if rounds:
+                self._summary.add(x)
+                ended = rounds.run.add(x) and rounds.end_if_done()
+            else:
+                self._backlog.append(x)
+                if len(self._backlog) >= self._backlog_size:
+                    self._take_backlog()
+            if self._careful:
+                self._checks.inspect(Batch(x, 1))
+            if self.alarmed:
+                self._log_alarm(time)
+            self._report(listener, ended=ended)
+            self._checks.announce(self.lock)
 
     @locked
     def add_many(
@@ -114,7 +91,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         if listener.on_round is not None:
             values = values[: self.rounds().safe_to_take(values)]
         taken, checks, rounds = self._detect(values, times), self._checks, self._rounds
-        if self._inspecting:
+        if self._careful:
             for x in values[: min(taken, checks.left)].tolist():
                 if checks.left:
                     checks.inspect(Batch(x, 1))
@@ -166,6 +143,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self._take_backlog()
         batch, counters = row, self._counters
         if cumulative:
+            self._checks.add_reading(fell=counters.fell(row))
             batch, counters = counters.advance(row, self.settings.family)
         # In this order, an interrupt cannot leave a reading marked as seen but not taken.
         self.alarmed, self._counters = self.detector.add_total(*batch), counters
@@ -183,9 +161,10 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             events, self._backlog = _as_array(self._backlog), type(self._backlog)()
             self._summary.add_many(events)
             if self._rounds:
-                self._rounds.add_many(self.reader.read_batch(events, "X"))
+                binary = events.dtype == bool
+                self._rounds.add_many(events if binary else self.reader.read_batch(events, "X"))
 
-    def _report(self, listener: RoundListener, *, ended: bool) -> None:
+    def _report(self, listener: Any, *, ended: bool = False) -> None:
         """Follows up a logged alarm, and the end of a round."""
         alarmed = self.alarmed
         if alarmed:
@@ -193,7 +172,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             if self._rounds and self.settings.limit is None:
                 self._take_backlog()
                 self._rounds.interrupt()  # A round should estimate one rate, not two.
-        self._inspecting = self._checks.wants_events
+        self._careful = self._checks.wants_events
         try:
             if ended and self._rounds and listener.on_round is not None:
                 self._call_back(listener.on_round, self._rounds.latest())
@@ -217,7 +196,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             self._rounds.restore(state["rounds"])
         self._counters = from_plain(Counters, state["counters"])
         self._checks.restore(state["checks"])
-        self._inspecting = self._checks.wants_events
+        self._careful = self._checks.wants_events
 
     def take_past(self, other: "MonitorOfRate") -> None:
         """Gives a new monitor another's past. If their alarms differ, the evidence is left out."""

@@ -42,6 +42,8 @@ class Summary:
         """Takes single events."""
         if values.dtype != bool:
             values = np.clip(values.astype(float), -_LARGEST, _LARGEST)
+        elif not (self._sizes or self._rows):  # Outcomes add up exactly, so merges may be skipped.
+            self._width = 1 << (len(values) // MOST_BINS).bit_length()
         while len(values):
             width = self._width
             bins = 0 if self._rows else min(len(values) // width, MOST_BINS - len(self._sizes))

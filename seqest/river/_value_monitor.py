@@ -24,8 +24,10 @@ class ValueMonitor(BaseMonitor):
     need no setting. A daily cycle or autocorrelation is a real change, and raises alarms.
 
     After a change either way, the new values are the new normal, unless the old ones are back
-    within about a hundred values. That was then a blip, and its end raises no alarm. A change in
-    the first ten values can be missed, and so can one the same way within twenty values of another.
+    within about a hundred values. That was then a blip, and its end raises no alarm. A second
+    change the same way, within twenty values, raises its own alarm if it goes clearly beyond the
+    first. An incident that resumes counts as the same one if its lull was under about five values,
+    or under twenty once it has lasted a hundred. A change after fewer than five values is missed.
     Threads may share a monitor.
 
     `reference`, and an alarm's `reference` and `rate`, are typical values: medians as a rule, and
@@ -104,7 +106,10 @@ class ValueMonitor(BaseMonitor):
         """
         if type(x) is not float or not self._finite.least <= x <= LARGEST:
             x = self._finite.read(x, "x")
-        self._monitor.add(x, self, t if t is None else read_time(t))
+        if t is None:
+            self._monitor.add(x, self)
+        else:
+            self._monitor.add_with_care(x, self, read_time(t))
 
     def update_many(self, X: ArrayLike, t: Any = None) -> None:
         """Feeds a batch, with the same alarms as feeding its values one by one.

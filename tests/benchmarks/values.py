@@ -149,6 +149,7 @@ def main(*paths):
         "steady requests": requests(rng, 100_000, 1),
         "steady latencies": rng.lognormal(size=100_000),
         "counts mostly 0": rng.poisson(0.15, 100_000),
+        "a monitor's first 5,000": requests(rng, 5000, 1),
         "doubling and halving every 5,000": requests(
             rng, 100_000, 1 + np.arange(100_000) // 5000 % 2
         ),

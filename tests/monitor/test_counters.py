@@ -189,3 +189,21 @@ def test_the_example_pages_for_the_outage_and_not_for_the_restart(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "service_counters.py"))
     pages = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Page")]
     assert [page[:23] for page in pages] == ["Page at 14:00: checkout", "Page at 15:00: checkout"]
+
+
+@pytest.mark.parametrize("steady_traffic", [True, False])
+def test_separate_intervals_sent_as_running_counters_are_warned_of(steady_traffic, rng):
+    n = np.full(60, 1000) if steady_traffic else rng.poisson(1000, 60)
+    monitor = RateMonitor(0.5, 1e-9, keep_rounds=False)
+    with pytest.warns(AssumptionWarning, match="keep falling") as caught:
+        monitor.update_totals(rng.binomial(n, 0.05), n, cumulative=True)
+    assert len(caught) == 1
+
+
+def test_frequent_restarts_are_not_warned_of(rng, recwarn):
+    n = rng.poisson(1000, (200, 5))  # Each process lasts for five readings.
+    total = rng.binomial(n, 0.05)
+    monitor = RateMonitor(0.5, 1e-9, keep_rounds=False)
+    monitor.update_totals(total.cumsum(axis=1).ravel(), n.cumsum(axis=1).ravel(), cumulative=True)
+    assert not recwarn
+    assert monitor.n_events == n.sum() - n[0, 0]

@@ -73,6 +73,11 @@ def test_scale_and_offset_do_not_matter(rng):
         assert [(alarm.event, alarm.start) for alarm in fed(moved).alarm_log] == plain
 
 
+def test_an_alarm_far_from_0_prints_the_digits_that_moved():
+    (alarm,) = fed(np.full(500, 1e9), np.full(20, 1e9 + 3)).alarm_log
+    assert "reference=1000000000.0, rate=1000000003.0" in repr(alarm)
+
+
 def test_a_fall_is_a_rise_upside_down(rng):
     values = np.concatenate([rng.exponential(1, 700), rng.exponential(3, 300)])
     (up,), (down,) = fed(values).alarm_log, fed(-values, direction="down").alarm_log
@@ -138,9 +143,43 @@ def test_an_incident_that_comes_back_alarms_again(rng):
     assert second.start == pytest.approx(841, abs=2)
 
 
-@pytest.mark.parametrize("values", [12, 20, 50])
-def test_a_change_soon_after_the_start(values, rng):
-    assert fed(rng.normal(size=values), rng.normal(20, 1, 60)).n_alarms == 1
+@pytest.mark.parametrize("noise", [0, 1], ids=["constant", "noisy"])
+@pytest.mark.parametrize(("direction", "sign"), [("up", 1), ("down", -1)])
+@pytest.mark.parametrize(
+    ("length", "gap", "outage"),
+    [(6, 0, 200), (6, 2, 200), (12, 0, 40), (6, 5, 20), (20, 4, 20), (60, 5, 10)],
+)
+def test_an_outage_on_the_heels_of_a_blip_has_its_own_alarm(
+    length, gap, outage, direction, sign, noise, rng
+):
+    levels = np.repeat([0, 20, 0, outage], [1000, length, gap, 200])
+    monitor = fed(sign * (levels + noise * rng.normal(size=len(levels))), direction=direction)
+    blip, second = monitor.alarm_log
+    assert (blip.start, second.start) == (1001, pytest.approx(1001 + length + gap, abs=2))
+    assert second.event <= 1000 + length + gap + 40
+    assert second.rate == pytest.approx(sign * outage, abs=2)
+
+
+def test_a_second_step_must_reach_min_change_too():
+    def alarms(last):
+        return fed(np.repeat([100, 200, last], [500, 8, 100]), min_change=0.25).n_alarms
+
+    assert (alarms(210), alarms(300)) == (1, 2)
+
+
+def test_a_recovery_that_stops_short_is_a_change(rng):
+    levels = np.repeat([0, 50, 5], [500, 150, 150])
+    _, lasting = fed(levels + rng.normal(size=len(levels))).alarm_log
+    assert lasting.rate == pytest.approx(5, abs=1)
+
+
+@pytest.mark.parametrize(("direction", "level"), [("up", 20), ("both", -20)])
+@pytest.mark.parametrize("values", [5, 6, 7, 8, 12, 20, 50])
+def test_a_change_soon_after_the_start(values, direction, level, rng):
+    before, since = rng.normal(size=values), rng.normal(level, 1, 400 if values < 12 else 60)
+    (alarm,) = fed(before, since, direction=direction).alarm_log
+    assert alarm.start == pytest.approx(values + 1, abs=values // 12)
+    assert alarm.rate - alarm.reference == pytest.approx(level, abs=2)
 
 
 @pytest.mark.parametrize("values", [25, 60, 200])

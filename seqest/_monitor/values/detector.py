@@ -98,12 +98,14 @@ class ValueDetector(Stateful):
         values, normal = self._values, self._normal
         values.add_values(waiting)
         waiting.clear()
-        if normal.trial and normal.follow(normal.trial, x):
+        if (trial := normal.trial) and normal.follow(trial, x, self._ratios[trial.sign]):
             self._start_afresh()
         extreme = values.screen.add_if_extreme(x)
         ordered = values.update_screen()
         if values.count >= values.aim_at:
             self._memory.aim_screen(values, normal.began)
+            if (trial := normal.trial) and trial.sign in trial.serves:
+                values.screen.insist(-trial.sign)  # The recovery may have stopped short.
         due = [] if values.count % BLOCK else self._memory.pass_block_up(ordered, normal.began)
         if values.screen.is_calling() and (extreme or not values.count % values.layout.stride):
             due.insert(0, values)

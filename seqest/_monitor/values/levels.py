@@ -5,6 +5,7 @@ add up to less than n * false_alarm_rate / 2. So which of them are run may depen
 """
 
 from bisect import bisect_right
+from functools import cache
 
 from seqest._monitor.values.scales import Layout, Scale
 
@@ -31,13 +32,17 @@ def lookback(scale: Scale, event: int) -> int:
     return LOOKBACKS[fitting - 1] if fitting else 0
 
 
+@cache
+def _weight_below(capacity: int) -> float:
+    return float(sum(length**_POWER for length in LOOKBACKS if length < capacity))
+
+
 def level(budget: float, layout: Layout, count: int, n: int) -> float:
     """The level for the last n of a scale's first `count` entries. `budget` is for each value."""
     if n == min(count, layout.capacity):
-        length_part = 1 - _SHORTER_PART
+        length_part: float = 1 - _SHORTER_PART
     else:
-        weights = {length: length**_POWER for length in LOOKBACKS if length < layout.capacity}
-        length_part = _SHORTER_PART * weights[n] / sum(weights.values())
+        length_part = _SHORTER_PART * n**_POWER / _weight_below(layout.capacity)
     time_part = _EVERY_ENTRY_PART
     if not count % layout.stride:
         time_part += (1 - _EVERY_ENTRY_PART) * layout.stride

@@ -7,6 +7,7 @@ import numpy as np
 from seqest._core.arrays import Bools, Floats
 from seqest._core.saving.fields import Stateful
 from seqest._monitor.values.levels import LOOKBACKS
+from seqest._monitor.values.ranks import FEWEST
 from seqest._monitor.values.scales import BLOCK, LAYOUTS, Scale
 from seqest._monitor.values.typical import (
     Typical,
@@ -22,7 +23,7 @@ from seqest._monitor.values.typical import (
 _DATES = 16
 _FURTHEST = LAYOUTS[-1].size * LAYOUTS[-1].capacity
 # Among so few values, a screen's quantiles may be those of a change that it should be calling for.
-_FEW = 100
+_FEW = 400
 _MOST_BLIPS = 16  # Older ones are forgotten, and count as part of the reference.
 
 
@@ -57,7 +58,7 @@ class Memory(Stateful):
         if len(usual):
             scale.screen.aim(usual)
         if scale is self.values and LOOKBACKS[0] <= n <= _FEW:
-            scale.screen.insist()
+            scale.screen.insist_after(usual[:FEWEST].tolist())
 
     def pass_block_up(self, ordered: list[float], began: int) -> list[Scale]:
         """Gives the coarser scales their entries. Returns those whose screens call for a test.
@@ -89,7 +90,8 @@ class Memory(Stateful):
         size, outside = scale.layout.size, np.ones(n, dtype=bool)
         first = scale.count - n
         for start, end in self._blips:
-            outside[max(start // size - first, 0) : max((end - 1) // size + 1 - first, 0)] = False
+            if end > first * size:
+                outside[max(start // size - first, 0) : (end - 1) // size + 1 - first] = False
         return outside
 
     def between(self, start: int, end: int) -> tuple[Floats, Floats]:
@@ -135,4 +137,5 @@ def dates(now: int) -> list[int]:
         nearest, furthest = now - step * _DATES, max(now - 2 * step * _DATES, 0)
         step *= 2
         found += range(furthest + -furthest % step, nearest, step)
-    return found
+    # A change just after the start takes long to show, and rounding its date would swamp the rest.
+    return found + list(range(min(_DATES, now))) if now <= _FEW else found

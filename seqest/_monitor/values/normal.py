@@ -13,14 +13,10 @@ from seqest._core.saving.fields import Stateful
 from seqest._monitor.alarm import Reference
 from seqest._monitor.values.memory import Change, Memory
 from seqest._monitor.values.typical import Typical, median
+from seqest._monitor.values.watch import Watch
 
 # A change is on trial for so many values, while the new ones are too few to be a good reference.
-# If it was found within as many, then so many in a row that are as before it make it a blip.
 _TRIAL = 100
-_BACK_IN_A_ROW = 6
-# Such values are no higher than the old ones and lower than the new, but for these parts of each.
-_OLD_STRAYS, _NEW_STRAYS = 0.01, 0.1
-_UNUSUAL = 0.2  # Nor is their median among this part of the old ones.
 # A change is undone when the values are back to within this part of its size.
 _UNDONE = 0.2
 # A change that begins within so many values of finding another may be the rest of the same one.
@@ -34,8 +30,7 @@ class _Trial(NamedTuple):
     serves: tuple[int, ...]  # The directions in which it is still compared with.
     until: int
     sign: int
-    # Times the sign, values that are as before are below the first, and half are within the second.
-    bars: tuple[float, float] | None
+    watch: Watch | None  # For the values times the sign. A recovery has none.
 
 
 class _Move(NamedTuple):
@@ -52,7 +47,6 @@ class Normal(Stateful):
         "began": "began",
         "frozen": "_frozen",
         "trial": "trial",
-        "back": "_back",
         "moves": "_moves",
         "spent": "_spent",
         "past": "_past",
@@ -60,14 +54,13 @@ class Normal(Stateful):
     began: int
     _frozen: tuple[int, Typical] | None  # With the `began` for which it holds.
     trial: _Trial | None
-    _back: int  # The latest values in a row that were as before the change on trial.
     _moves: list[_Move | None]  # These two are for a fall and for a rise, indexed by `sign > 0`.
     _spent: list[int]  # The events that cannot be part of a new change.
     _past: deque[Reference]
 
     def __init__(self, memory: Memory, history: int) -> None:
         self._memory = memory
-        self.began = self._back = 0
+        self.began = 0
         self.trial = self._frozen = None
         self._moves, self._spent = [None, None], [0, 0]
         # A change that raises no alarm ends a reference too, so twice as many are kept.
@@ -108,7 +101,7 @@ class Normal(Stateful):
         """Makes the values since a change normal. Returns whether it is news."""
         news, earlier = not self._completes(change), self.trial
         began = earlier.began if earlier and earlier.sign == change.sign else self.began
-        self.trial, self._back = self._recovery(change) or self._trial_of(change, began), 0
+        self.trial = self._recovery(change) or self._trial_of(change, began)
         if news:
             self._moves[change.sign > 0] = _Move(change, began)
         self._end_reference(change.split, change.before)
@@ -143,7 +136,7 @@ class Normal(Stateful):
         if sign * change.since <= home + slack:
             serves = (-sign, sign)
             self._memory.add_blip(move.change.split, change.split)
-        return _Trial(move.began, serves, change.end + _TRIAL, sign, bars=None)
+        return _Trial(move.began, serves, change.end + _TRIAL, sign, watch=None)
 
     def _trial_of(self, change: Change, began: int) -> _Trial | None:
         sign, length, held = change.sign, change.end - change.split, self._memory.values.held
@@ -152,37 +145,27 @@ class Normal(Stateful):
         old = sign * self._memory.between(max(change.start, change.end - held), change.split)[0]
         new = sign * self._memory.values.means(length)
         new = new[: np.flatnonzero(new >= median(new))[-1] + 1]  # A blip may be over already.
-        top_of_old, usual = (
-            np.sort(old).item(-1 - int(part * len(old))) for part in (_OLD_STRAYS, _UNUSUAL)
-        )
-        bottom_of_new = np.sort(new).item(int(_NEW_STRAYS * len(new)))
-        bar = min(math.nextafter(top_of_old, math.inf), bottom_of_new)
-        serves: tuple[int, ...] = (-sign,)
-        if earlier := self.trial:
-            if earlier.sign != sign or not earlier.serves:
-                serves = ()  # Values that have spread out would outrank the old ones by turns.
-            elif earlier.bars:
-                bar, usual = map(min, (bar, usual), earlier.bars)
-        return _Trial(began, serves, change.end + _TRIAL, sign, (bar, usual))
+        earlier = self.trial
+        # Values that have spread out would outrank the old ones by turns.
+        spread = earlier and (earlier.sign != sign or not earlier.serves)
+        watch = Watch.between(old, new, earlier.watch if earlier and not spread else None)
+        return _Trial(began, () if spread else (-sign,), change.end + _TRIAL, sign, watch)
 
-    def follow(self, trial: _Trial, x: float) -> bool:
+    def follow(self, trial: _Trial, x: float, ratio: float) -> bool:
         """Takes a value during a trial. Returns whether that brought back the old normal."""
-        now = self._memory.values.count
-        bar, usual = trial.bars or (-math.inf, -math.inf)
-        self._back = self._back + 1 if trial.sign * x < bar else 0
-        is_blip = (
-            self._back >= _BACK_IN_A_ROW
-            and trial.sign * median(self._memory.values.means(_BACK_IN_A_ROW)) <= usual
-        )
-        if is_blip:
-            end = now - self._back
-            self._end_reference(end, self._memory.typical(self.began, end).value)
-            move = self._moves[trial.sign > 0]
-            self._memory.add_blip(move.change.split if move else self.began, end)
-            self.began, self._spent[trial.sign > 0] = trial.began, end
-        if is_blip or now == trial.until:
-            self.trial, self._back = None, 0
-        return is_blip
+        now, watch = self._memory.values.count, trial.watch
+        if now == trial.until:
+            self.trial = None
+        if watch is None:
+            return False
+        watch.add(trial.sign * x, ratio)
+        if (end := now - watch.over_for()) == now:
+            return False
+        self._end_reference(end, self._memory.typical(self.began, end).value)
+        move = self._moves[trial.sign > 0]
+        self._memory.add_blip(move.change.split if move else self.began, end)
+        self.trial, self.began, self._spent[trial.sign > 0] = None, trial.began, end
+        return True
 
     def _end_reference(self, end: int, typical: float) -> None:
         if end > self._start:

@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtri
 
-from seqest._core.arrays import Floats
+from seqest._core.arrays import Bools, Floats
 
 # No score is less than this part of the mean, so that sums of scores lose few digits.
 _LEAST_SCORE = 1e-4
 # Once only equal values are left, wealth stands still. Rounding must not choose a window then.
 _AS_GOOD = 0.999
+FEWEST = 5
+"""After fewer values than this, a change would take thousands more to show in ranks, if ever."""
 
 
 class Rise(NamedTuple):
@@ -26,12 +28,14 @@ class Rise(NamedTuple):
     length: int
 
 
-def _bets(below: Floats) -> list[tuple[float, Floats]]:
+def _bets(below: Floats) -> list[tuple[float, Floats | Bools]]:
     """Each bet's part of the stake, and its scores for ranks with these parts of all below them.
 
     They were chosen by simulation. Any positive scores, with parts that add up to 1, are valid.
     """
     above, normal = below[::-1], ndtri(below)
+    log_above = np.log(above)  # Its powers are quicker from this.
+    steep = np.exp(-1.5 * log_above)
     return [
         # A shift under heavy tails, where the most extreme values say little.
         (0.06, np.exp(1.1 * below)),
@@ -40,16 +44,18 @@ def _bets(below: Floats) -> list[tuple[float, Floats]]:
         (0.14, np.exp(0.7 * normal)),
         (0.08, np.exp(1.4 * normal)),
         # An exponential tail, as of errors or waiting times, that has become longer.
-        (0.10, above**-0.3),
-        (0.38, above**-0.55),
+        (0.10, np.exp(-0.3 * log_above)),
+        (0.38, np.exp(-0.55 * log_above)),
         # Some values are extreme, and the rest are as they were.
         (0.07, 1 + 0.045 / (above + 0.002)),
-        (0.04, 1 + 0.002 * above**-1.5),
+        (0.04, 1 + 0.002 * steep),
         # An outage: every value is beyond the earlier ones.
-        (0.03, above**-1.5),
+        (0.03, steep),
         # The same, when the earlier ones are so few that most ranks are the latest values'.
         (0.02, expit(40 * (below - 0.35))),
-        (0.01, expit(80 * (below - 0.16))),
+        (0.005, expit(80 * (below - 0.16))),
+        # The same, when they are only five to seven.
+        (0.005, np.arange(len(below)) >= min(FEWEST, len(below) - 1)),
     ]
 
 

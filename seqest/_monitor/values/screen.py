@@ -13,7 +13,7 @@ from seqest._core.saving.fields import Stateful
 
 # A value's score is about where it would lie on a bell curve, in standard deviations. It is read
 # from which of these quantiles it has reached.
-_QUANTILES = ndtr([-2, -1.2, -0.4, 0.4, 1.2, 2])
+_QUANTILES = ndtr([-2, -1.2, -0.4, 0.4, 1.2, 2]).tolist()
 # Where nearly all values tie, the rest must not score so much that any two of them call for a test.
 _LEAST_SPREAD = 0.6
 # This part of the values, at each end, is extreme, and scores so much more.
@@ -44,21 +44,21 @@ class Screen(Stateful):
 
     def aim(self, values: Floats) -> None:
         """Compares with these values from now on."""
-        n, ordered = len(values), np.sort(values)
-        edges = ordered[(_QUANTILES * n).astype(int)]
-        # Equal values go to the side of an edge on which most of their ranks lie.
-        middles = (ordered.searchsorted(edges) + ordered.searchsorted(edges, "right")) / 2
-        self.edges = [
-            math.nextafter(edge, _LARGEST) if raised else edge
-            for edge, raised in zip(edges.tolist(), middles < _QUANTILES * n, strict=True)
-        ]
-        belows = ordered.searchsorted(self.edges).tolist()
+        n, ordered = len(values), np.sort(values).data
+        self.edges, belows = [], []
+        for quantile in _QUANTILES:
+            edge = ordered[int(quantile * n)]
+            below, up_to = bisect_left(ordered, edge), bisect_right(ordered, edge)
+            # Equal values go to the side of an edge on which most of their ranks lie.
+            raised = (below + up_to) / 2 < quantile * n and edge < _LARGEST
+            self.edges.append(math.nextafter(edge, _LARGEST) if raised else edge)
+            belows.append(up_to if raised else below)
         self.usual = sum(belows) / n
         # A value that is below the k highest edges adds the first k odd numbers, which make k².
         squares = sum((2 * k + 1) * below for k, below in enumerate(reversed(belows)))
         self.spread = math.sqrt(max(squares / n - self.usual**2, _LEAST_SPREAD**2))
         extremes = int(_EXTREME * n)
-        self.low, self.high = ordered.item(extremes), ordered.item(-1 - extremes)
+        self.low, self.high = ordered[extremes], ordered[-1 - extremes]
 
     def add(self, ordered: list[float]) -> None:
         """Moves the charts by some values, which must be sorted."""
@@ -103,7 +103,17 @@ class Screen(Stateful):
         else:
             self.fall = self._half
 
-    def insist(self) -> None:
-        """Makes both charts call, for about the next ten values."""
+    def insist(self, sign: int) -> None:
+        """Makes one chart call, for about the next ten values."""
         least = self._height + 10 * _ALLOWANCE
-        self.rise, self.fall = max(self.rise, least), max(self.fall, least)
+        if sign > 0:
+            self.rise = max(self.rise, least)
+        else:
+            self.fall = max(self.fall, least)
+
+    def insist_after(self, first: list[float]) -> None:
+        """Calls for a test of a rise if the first values were all low, and of a fall if high."""
+        if all(x < self.edges[3] for x in first):
+            self.insist(1)
+        if all(x >= self.edges[2] for x in first):
+            self.insist(-1)
