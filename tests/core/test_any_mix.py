@@ -6,6 +6,7 @@ A new kind of run is one row of `KINDS`.
 import copy
 import json
 import math
+import operator
 import pickle
 from collections.abc import Callable
 from functools import cache, partial
@@ -16,14 +17,23 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from river import dummy
+from river import dummy, stats
 
-from seqest import ABEstimator, BernoulliEstimator, MeanEstimator, PoissonEstimator, from_dict
+from seqest import (
+    ABEstimator,
+    BernoulliEstimator,
+    LiftEstimator,
+    LiftResult,
+    MeanEstimator,
+    PoissonEstimator,
+    from_dict,
+)
 from seqest.river import (
     ABTest,
     BernoulliRate,
     BoundedMean,
     ErrorRate,
+    LiftTest,
     Monitored,
     PoissonRate,
     RateMonitor,
@@ -91,6 +101,25 @@ def periods(rng, cumulative=False):
     return np.tile(["A", "B"], PERIODS // 2), *(column.ravel() for column in columns)
 
 
+def days(rng, cumulative=False):
+    """An item for each day, which holds both variants' rows, since those must come together."""
+    columns = (column.reshape(-1, 2) for column in periods(rng, cumulative))
+    return *columns, np.repeat(np.arange(PERIODS // 2), 2).reshape(-1, 2)
+
+
+def timed(stream):
+    def with_times(rng):
+        columns = stream(rng)
+        return *columns, np.datetime64("2025-03-01T00:00") + np.arange(len(columns[0]))
+
+    return with_times
+
+
+def totals_with_blip(rng):
+    """One wild interval, and straight after it a smaller rise that lasts."""
+    return totals(rng, np.repeat([0.03, 1, 0.35], [20, 1, PERIODS - 21]))
+
+
 # Ways to feed a stream.
 
 
@@ -110,6 +139,20 @@ def only_singly(one):
     return Feed(one, lambda run, column: [one(run, x) for x in column.tolist()])
 
 
+def last_as(keyword, one, many, **options):
+    """The stream's last column is passed by this keyword."""
+
+    def calling(method):
+        return lambda run, *x: getattr(run, method)(*x[:-1], **{keyword: x[-1]}, **options)
+
+    return Feed(calling(one), calling(many))
+
+
+def by_day(method, **options):
+    feed = last_as("period", method, method, **options).one
+    return Feed(feed, lambda run, *columns: feed(run, *(column.ravel() for column in columns)))
+
+
 FIT = methods("partial_fit", "partial_fit")
 FIT_TOTALS = methods("partial_fit_totals", "partial_fit_totals")
 FIT_SNAPSHOTS = methods("partial_fit_totals", "partial_fit_totals", cumulative=True)
@@ -125,6 +168,8 @@ TAP = Feed(
 rate = partial(BernoulliEstimator, atol=0.05)
 count = partial(PoissonEstimator, atol=0.3, method="paper")
 ab = partial(ABEstimator, atol=0.15)
+lift = partial(LiftEstimator, min_lift=0.6)
+lean_monitor = partial(RateMonitor, false_alarm_rate=1e-4, keep_rounds=False)
 monitor = partial(RateMonitor, false_alarm_rate=1e-4, atol=0.1)
 count_monitor = partial(monitor, family="poisson", atol=0.3, method="paper")
 
@@ -171,6 +216,24 @@ KINDS = {
         with_variants(counts),
         FIT,
     ),
+    "ab-apart-days": (ab, days, by_day("partial_fit_totals")),
+    "ab-together-days": (
+        partial(ab, split="even"),
+        partial(days, cumulative=True),
+        by_day("partial_fit_totals", cumulative=True),
+    ),
+    "lift": (lift, with_variants(outcomes), FIT),
+    "lift-bounded": (
+        partial(LiftTest, min_lift=0.2, bounds=(0, 5)),
+        with_variants(scores),
+        UPDATE,
+    ),
+    "lift-days": (lift, days, by_day("partial_fit_totals")),
+    "lift-running-days": (
+        partial(LiftTest, min_lift=0.6, min_periods=12),
+        partial(days, cumulative=True),
+        by_day("update_totals", cumulative=True),
+    ),
     "monitor": (partial(monitor, direction="both"), outcomes_with_incident, UPDATE),
     "monitor-counts": (count_monitor, counts_with_incident, UPDATE),
     "monitor-totals": (
@@ -186,10 +249,38 @@ KINDS = {
         partial(totals, rate=incident(PERIODS)),
         UPDATE_TOTALS,
     ),
+    "monitor-min-change": (
+        partial(lean_monitor, direction="both", min_change=0.3),
+        outcomes_with_incident,
+        UPDATE,
+    ),
+    "monitor-blip": (lean_monitor, totals_with_blip, UPDATE_TOTALS),
+    "monitor-timed": (
+        partial(lean_monitor, 0.2, repeat=False),
+        timed(outcomes_with_incident),
+        last_as("t", "update", "update_many"),
+    ),
+    "monitor-counters": (
+        lean_monitor,
+        timed(running(partial(totals, rate=incident(PERIODS)))),
+        last_as("t", "update_totals", "update_totals", cumulative=True),
+    ),
+    "values-timed": (
+        partial(ValueMonitor, 1e-4, min_change=0.3),
+        timed(counts_with_incident),
+        last_as("t", "update", "update_many"),
+    ),
     "values": (partial(ValueMonitor, 1e-4, direction="both"), counts_with_incident, UPDATE),
     "monitored": (
         lambda: Monitored(dummy.NoChangeClassifier(), monitor()),
         outcomes_with_incident,
+        LEARN,
+    ),
+    "monitored-regressor": (
+        lambda: Monitored(
+            dummy.StatisticRegressor(stats.Mean()), ValueMonitor(1e-4), loss=operator.sub
+        ),
+        counts_with_incident,
         LEARN,
     ),
 }
@@ -207,7 +298,18 @@ def is_monitor(run):
 def fields(result):
     """Without the remarks, since some of those are about how the run was fed."""
     found = vars(result).items()
+    if isinstance(result, LiftResult):
+        found = [(name, rounded(x)) for name, x in found]
     return {name: without_nan(x) for name, x in found if name not in ("warnings", "notes")}
+
+
+def rounded(x):
+    """A lift test adds up floats in an order that depends on the batches."""
+    if isinstance(x, dict):
+        return {key: rounded(value) for key, value in x.items()}
+    if isinstance(x, tuple):
+        return tuple(map(rounded, x))
+    return round(x, 9) if isinstance(x, float) else x
 
 
 def without_nan(x):
@@ -220,7 +322,8 @@ def without_nan(x):
 def figures(run):
     """Where a run stands."""
     run = inner(run)
-    found = fields(run.result()) if hasattr(run, "result") else {}
+    has_result = hasattr(run, "result") and getattr(run, "keep_rounds", True)
+    found = fields(run.result()) if has_result else {}
     if is_monitor(run):
         found |= {
             name: getattr(run, name, None) for name in ("alarm_log", "in_alarm", "references")
@@ -239,6 +342,8 @@ def glance(run):
 
 def through_json(run):
     outside = {"model": run.model} if isinstance(run, Monitored) else {}
+    if outside and run.loss:
+        outside["loss"] = run.loss
     return from_dict(json.loads(json.dumps(run.to_dict(), allow_nan=False)), **outside)
 
 

@@ -7,10 +7,11 @@ import math
 import pickle
 import weakref
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from saved_objects import FIXTURES, KINDS, KINDS_IN_FORMAT_1, carry_on, in_mid_run, load_json
+from saved_objects import FIXTURES, KINDS, KINDS_IN, carry_on, in_mid_run, load_json
 
 import seqest
 from seqest import BernoulliEstimator, from_dict
@@ -22,6 +23,7 @@ from seqest.river import BernoulliRate, RateMonitor
 pytestmark = [
     pytest.mark.filterwarnings("ignore::river.exceptions.InconsistentVersionWarning"),
     pytest.mark.filterwarnings("ignore:The test stopped with 3 more periods"),  # One kind does.
+    pytest.mark.filterwarnings("ignore:Some conversions come late"),  # Another does.
 ]
 
 
@@ -45,6 +47,16 @@ def test_every_way_of_saving_carries_on_alike(name):
     assert [other.to_dict() for other in copies] == [thing.to_dict()] * 3
 
 
+@pytest.mark.parametrize("name", [name for name in KINDS if name not in KINDS_IN["format-2"]])
+def test_a_stop_or_an_alarm_is_still_to_come_when_a_kind_is_saved(name):
+    thing = in_mid_run(name)
+    run = getattr(thing, "monitor", thing)
+    reached = run.is_done if hasattr(run, "is_done") else lambda: run.n_alarms
+    before = reached()
+    carry_on(name, thing)
+    assert reached() > before
+
+
 def check_monitor_of_format_1(path, stored):
     """Its detector has been replaced, so its next alarm comes near the old one and not on it."""
     old = stored["saved"]["state"]["monitor"]
@@ -66,7 +78,7 @@ def check_monitor_of_format_1(path, stored):
     [
         pytest.param(folder, name, id=f"{name}-{folder.name}")
         for folder in sorted(FIXTURES.iterdir())
-        for name in (KINDS_IN_FORMAT_1 if folder.name == "format-1" else KINDS)
+        for name in KINDS_IN[folder.name]
     ],
 )
 def test_stored_files_resume_to_the_same_stop(folder, name, monkeypatch):
@@ -96,8 +108,12 @@ def test_stored_plans_and_results_open(folder):
     assert "Not done" in str(things["ab-result"])
 
 
-def test_stored_plans_and_records_of_the_kinds_new_in_format_2_open():
-    folder = FIXTURES / "format-2"
+def folders_with(kind):
+    return [folder for folder in sorted(FIXTURES.iterdir()) if kind in KINDS_IN[folder.name]]
+
+
+@pytest.mark.parametrize("folder", folders_with("mean"), ids=lambda path: path.name)
+def test_stored_plans_and_records_of_the_kinds_new_in_format_2_open(folder):
     things = {path.stem: pickle.loads(path.read_bytes()) for path in folder.glob("*.pickle")}
     for name, owner in (("ab-split-plan", "ab-split-waiting"), ("mean-plan", "mean")):
         saved = json.loads((folder / f"{name}.json").read_text())["saved"]
@@ -105,6 +121,24 @@ def test_stored_plans_and_records_of_the_kinds_new_in_format_2_open():
         assert things[name].to_dict() == things[owner].plan().to_dict()
     assert things["mean-result"].estimate == things["mean"].estimate_
     assert things["alarm"] == things["monitor-counters"].alarm_log[0]
+
+
+@pytest.mark.parametrize("folder", folders_with("values"), ids=lambda path: path.name)
+def test_stored_plans_and_records_of_the_kinds_new_in_format_3_open(folder):
+    plan, result, test, alarm, monitor = (
+        pickle.loads((folder / f"{name}.pickle").read_bytes())
+        for name in ("lift-plan", "lift-result", "lift-one-verdict", "timed-alarm", "monitor-timed")
+    )
+    saved = json.loads((folder / "lift-plan.json").read_text())["saved"]
+    assert isinstance(plan, seqest.LiftPlan)
+    assert from_dict(saved).to_dict() == plan.to_dict() == test.plan().to_dict()
+    assert plan.expected_samples(0.1) == test.plan().expected_samples(0.1)
+    assert result.verdict == test.verdict_ == {2: None, 3: "above"}
+    assert (result.interval, result.n_samples) == (test.interval_, test.n_samples_)
+    assert [row["verdict"] for row in result.records()] == [None, None, "above"]
+    assert "Not done" in str(result)
+    assert alarm == monitor.alarm_log[0]
+    assert alarm.time == alarm.start_time == datetime(2025, 3, 1, 0, 30, tzinfo=UTC)
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -229,7 +263,7 @@ def test_the_evidence_of_a_format_1_monitor_is_kept():
     assert delays == [1, 9, 9]
 
 
-@pytest.mark.parametrize("name", ["bernoulli", "ab-test", "monitor", "mean"])
+@pytest.mark.parametrize("name", ["bernoulli", "ab-test", "monitor", "mean", "lift-periods"])
 def test_an_argument_that_is_newer_than_a_file_takes_its_default(name):
     thing = in_mid_run(name)
     older = resealed(thing.to_dict(), lambda d: d["params"].pop("confidence_level"))
