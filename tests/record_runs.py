@@ -2,17 +2,29 @@
 
     PYTHONPATH=<the release> python tests/record_runs.py release-3
 
-A file that exists is never written again: it stands for what users have stored. To guard more of an
-old release, add an entry with a new name, and run this on that release with that name last.
+It writes what `ADDED_IN` lists for that release. A file that exists is never written again: it
+stands for what users have stored. To guard more of an old release, add an entry with a new name,
+and run this on that release with that name last.
 """
 
 import json
 import lzma
 import pickle
+import random
 import sys
 import warnings
+from functools import partial
 
-from recorded_runs import FIXTURES, SUFFIX, follow, inner, is_monitor, restore, resume
+from recorded_runs import (
+    FIXTURES,
+    SUFFIX,
+    follow,
+    inner,
+    is_monitor,
+    regressor_and_loss,
+    restore,
+    resume,
+)
 from river import dummy
 
 import seqest
@@ -71,6 +83,50 @@ def changing(rates, n, *scales):
 def changing_totals(rates, size, *scales):
     before = [totals(size, 100), totals(size, 1, scales[0])]
     return runs(rates, before, [totals(size, 100, scale) for scale in scales])
+
+
+def dated(how, size, calls=UNTIL_DONE, scale=1):
+    return [how, calls, size, scale]
+
+
+def on_dates(how, rates, size, seed=0):
+    return runs(rates, [dated(how, size // 5, 3)], [dated(how, size)], seed)
+
+
+def restless(seed, count, stretch, lengths, scales):
+    """Stretches of these lengths at these multiples of the rate, with steady ones among them.
+
+    Blips, incidents and changes that follow one another reach the rules for what counts as news.
+    """
+    rng = random.Random(seed)
+    steady = [1] * (len(scales) // 2)
+    return [stretch(rng.choice(lengths), rng.choice([*scales, *steady])) for _ in range(count)]
+
+
+def restless_events(rates, count, lengths, scales, *, first=300):
+    def stretch(n, scale):
+        return events(n, scale=scale)
+
+    before = [events(first), events(12, scale=max(scales))]
+    return [
+        (i, x, before, restless(i, count, stretch, lengths, scales)) for i, x in enumerate(rates)
+    ]
+
+
+def restless_totals(how, rates, size, count, scales):
+    def stretch(calls, scale):
+        return [how, calls, size, scale]
+
+    before, lengths = [stretch(40, 1), stretch(1, max(scales))], (1, 1, 1, 2, 4, 10, 30)
+    return [
+        (i, x, before, restless(i, count, stretch, lengths, scales)) for i, x in enumerate(rates)
+    ]
+
+
+def creeping(rates, n, step):
+    """Saved once the rate has risen by less than a monitor's min_change."""
+    climb = [events(n, scale=1 + step * i) for i in range(30)]
+    return runs(rates, [events(3 * n), *climb[:6]], climb[6:] + climb[::-1])
 
 
 def make(kind, **arguments):
@@ -387,13 +443,171 @@ RECORDINGS = {
 }
 
 
+lean_monitor = partial(make, "RateMonitor", keep_rounds=False, history=1000)
+value_monitor = partial(make, "ValueMonitor", history=1000)
+
+SCALES = (0.1, 0.5, 1.3, 1.7, 2.5, 4, 8)
+LENGTHS = (3, 8, 15, 30, 60, 120, 300, 700)
+SLOW_CHANGES = (
+    (150_000, 1),
+    (70_000, 1.03),
+    (9000, 1.15),
+    (9000, 1.03),
+    (9000, 1.2),
+    (30_000, 1.2),
+    (9000, 1.35),
+)
+LIFTS = ((0.1, 0.1), (0.1, 0.105), (0.1, 0.11), (0.3, 0.27), (0.02, 0.024), (0.3, 0.31))
+
+NEW_IN_RELEASE_3 = {
+    "ab-periods": (
+        make("ABEstimator", split="even", atol=0.02),
+        "bernoulli",
+        on_dates("periods", PAIRS[:2], 400) + on_dates("counters", PAIRS[2:], 400),
+    ),
+    "lift-periods": (
+        make("LiftEstimator", min_lift=0.1),
+        "bernoulli",
+        on_dates("periods", LIFTS, 1500) + on_dates("counters", LIFTS[:3], 1500, seed=10),
+    ),
+    "lift-rows": (
+        make("LiftEstimator", min_lift=0.1),
+        "bernoulli",
+        on_events(LIFTS[:5], 2000)
+        + runs(LIFTS[5:], [events(9)], [events(2000, UNTIL_DONE)])
+        + on_dates("users", LIFTS[2:5], 1500),
+    ),
+    "lift-uneven": (
+        make("LiftTest", variants=(1, 2, 3), split=(8, 1, 1), min_lift=0.3, threshold=-0.1),
+        "bernoulli",
+        on_events(TRIPLES, 200) + on_dates("periods", TRIPLES, 150),
+    ),
+    "lift-bounded": (
+        make("LiftEstimator", bounds=(0, 2), min_lift=0.1, power=0.9),
+        "bounded",
+        on_events(LIFTS[:4], 1000) + on_dates("periods", LIFTS[2:5], 1000),
+    ),
+    "lift-late-conversions": (
+        make("LiftTest", min_lift=0.1),
+        "bernoulli",
+        runs(
+            LIFTS[:4], [dated("counters", 900, 3), dated("late", 300, 1)], [dated("counters", 2000)]
+        ),
+    ),
+    # A lift of half `min_lift` often runs to the cap, which only frequent looks can place.
+    "lift-capped": (
+        make("LiftEstimator", min_lift=0.1, min_samples=40_000),
+        "bernoulli",
+        runs(
+            [(0.1, 0.105)] * 12, [events(500)], [dated("periods", 20_000, 2), dated("periods", 500)]
+        ),
+    ),
+    "lift-capped-high-rates": (
+        make("LiftEstimator", min_lift=0.02),
+        "bernoulli",
+        runs([(0.9, 0.909)] * 6 + [(0.7, 0.707)] * 6, [events(500)], [events(5000, UNTIL_DONE)]),
+    ),
+    "monitor-blips": (
+        lean_monitor(),
+        "bernoulli",
+        restless_totals("totals", (0.05, 0.1), 100, 250, SCALES)
+        + restless_events((0.1,), 200, LENGTHS, SCALES),
+    ),
+    "monitor-blips-counts": (
+        lean_monitor(family="poisson", direction="both"),
+        "poisson",
+        restless_totals("totals", (0.5, 3), 20, 150, SCALES),
+    ),
+    "monitor-min-change": (
+        lean_monitor(min_change=0.5),
+        "bernoulli",
+        creeping((0.1, 0.2), 3000, 0.04) + restless_totals("totals", (0.05,), 500, 150, SCALES),
+    ),
+    "monitor-min-change-both": (
+        lean_monitor(min_change=0.3, direction="both", false_alarm_rate=0.01),
+        "bernoulli",
+        creeping((0.2,), 3000, 0.03) + restless_totals("totals", (0.1,), 60, 150, SCALES),
+    ),
+    "monitor-counters": (
+        lean_monitor(),
+        "bernoulli",
+        runs(
+            (0.02, 0.1),
+            [dated("counters", 200, 60), dated("late", 2000, 1)],
+            [dated("counters", 200, 60), dated("restart", 200, 1), dated("counters", 200, 99, 1.6)],
+        )
+        + restless_totals("counters", (0.05,), 200, 40, SCALES),
+    ),
+    "monitor-incidents": (
+        lean_monitor(limit=0.03, repeat=False),
+        "bernoulli",
+        restless_totals("periods", (0.02,), 300, 150, (*SCALES, 20, 40))
+        + restless_events((0.02,), 150, (30, 120, 700, 3000), (*SCALES, 20, 40)),
+    ),
+    "values": (
+        value_monitor(),
+        "skewed",
+        restless_events((1, 1), 200, LENGTHS, SCALES)
+        + runs(
+            [1], [dated("users", 100, 25)], [dated("users", 100, 20, x) for x in (1.3, 1, 1.5, 3)]
+        ),
+    ),
+    # These changes are too small for single values to show.
+    "values-slow": (
+        value_monitor(direction="both"),
+        "skewed",
+        runs([1], [events(99)], [events(n, scale=x) for n, x in SLOW_CHANGES]),
+    ),
+    "values-counts": (
+        value_monitor(direction="both", false_alarm_rate=1e-4),
+        "poisson",
+        restless_events((0.5, 3), 100, LENGTHS, SCALES),
+    ),
+    "values-sudden": (
+        value_monitor(direction="both", false_alarm_rate=1e-3),
+        "skewed",
+        restless_events((1,), 700, (4, 8, 12, 20, 28, 50), (0.03, 0.1, 0.3, 3, 10, 30, 60)),
+    ),
+    "values-rare": (
+        value_monitor(direction="both"),
+        "poisson",
+        restless_events((0.02,), 60, (300, 700, 1500), SCALES),
+    ),
+    "values-min-change": (
+        value_monitor(direction="both", min_change=0.4),
+        "skewed",
+        creeping((1,), 300, 0.05) + restless_events((1,), 150, LENGTHS, SCALES),
+    ),
+    "monitored-regressor": (
+        lambda: seqest.river.Monitored(monitor=value_monitor()(), **regressor_and_loss()),
+        "skewed",
+        restless_events((1,), 15, LENGTHS, SCALES),
+    ),
+}
+RECORDINGS |= NEW_IN_RELEASE_3
+
+# What each release adds to the guard: its new kinds, and a few old ones as its own format has them.
+ADDED_IN = {
+    "release-3": (
+        *NEW_IN_RELEASE_3,
+        "rate-snapshots",
+        "mean-threshold",
+        "ab-together-threshold",
+        "monitor-limit-once",
+        "monitored",
+    ),
+}
+
+
 def record(build, law, seed, rates, before, after):
     def recipe(seed, phases):
         each = list(rates) if isinstance(rates, tuple) else [rates]
         return {"seed": seed, "law": law, "rates": each, "phases": phases}
 
     thing, rest = build(), recipe(2 * seed + 1, after)
-    follow(thing, recipe(2 * seed, before))
+    follow(thing, recipe(2 * seed, before), source := {})
+    if source:
+        rest["source"] = source
     assert is_monitor(thing) or not inner(thing).is_done(), "it stopped before it was saved"
     saved, pickled = json.loads(json.dumps(thing.to_dict())), pickle.dumps(thing, protocol=4)
     exact, close = resume(restore(saved), rest)
@@ -402,8 +616,10 @@ def record(build, law, seed, rates, before, after):
 
 
 def main(release, *names):
+    if not names and release not in ADDED_IN:
+        sys.exit(f"List what {release} adds in ADDED_IN, or name the recordings to write.")
     warnings.simplefilter("ignore", seqest.AssumptionWarning)
-    for name in names or RECORDINGS:
+    for name in names or ADDED_IN[release]:
         build, law, each = RECORDINGS[name]
         if any(FIXTURES.glob(f"*/{release}/{name}{SUFFIX}")):
             continue

@@ -17,8 +17,9 @@ def name_of(path):
     return f"{path.parent.name}-{path.name.removesuffix(SUFFIX)}"
 
 
-def test_every_released_format_has_recordings():
-    assert {path.parent.parent.name for path in RECORDINGS} >= {"format-1", "format-2"}
+def test_every_pinned_release_has_recordings():
+    pinned = {path.name for path in (FIXTURES.parent / "released").glob("release-*")}
+    assert {path.parent.name for path in RECORDINGS} >= pinned >= {"release-1", "release-2"}
 
 
 # Later releases may warn of more, and River warns of a model that its earlier version pickled.
