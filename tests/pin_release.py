@@ -29,6 +29,7 @@ def code_in(page):
 def main(source, release):
     source, folder = Path(source), RELEASED / release
     files = {"public_names.json": (source / "tests" / "public_names.json").read_text("utf-8")}
+    files["commands.json"] = "{}\n"
     for page in [source / "README.md", *(source / "docs").glob("*.md")]:
         files[f"{page.stem.lower()}.txt"] = code_in(page)
     for example in (source / "examples").glob("*.py"):

@@ -19,8 +19,16 @@ from public_interface import public_interface
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 RELEASES = sorted((Path(__file__).parent / "released").glob("release-*"))
+
+
+def whole_text(program):
+    """With that of the modules that it imports from its release."""
+    code, modules = program.read_bytes(), sorted(program.parent.glob("*.module"))
+    return code, *(path.read_bytes() for path in modules if path.stem.encode() in code)
+
+
 # A program that several releases have word for word is run once.
-PROGRAMS = {path.read_bytes(): path for x in RELEASES for path in sorted(x.glob("*.txt"))}.values()
+PROGRAMS = {whole_text(path): path for x in RELEASES for path in sorted(x.glob("*.txt"))}.values()
 COMMANDS = [
     pytest.param(command, printed, id=f"{release.name}-{command}")
     for release in RELEASES
@@ -53,6 +61,8 @@ def test_released_programs_run(program, tmp_path, monkeypatch):
 def test_todays_examples_take_released_flags(command, printed, tmp_path, monkeypatch, capsys):
     rows = (f"{('old', 'néw')[i % 2]},{int(i % 6 in (0, 1, 5))}\n" for i in range(600))
     (tmp_path / "users.csv").write_text("group,bought\n" + "".join(rows), encoding="cp1252")
+    rows = (f"2025-03-0{1 + i % 7},{'AB'[i % 2]},{i % 5 + 3 * (i % 2)}\n" for i in range(600))
+    (tmp_path / "orders.csv").write_text("day,variant,outcome\n" + "".join(rows))
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(EXAMPLES)  # As Python does for a script.
     monkeypatch.setattr(sys, "argv", command.split())
