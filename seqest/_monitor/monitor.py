@@ -78,38 +78,24 @@ class Monitor(Generic[D]):
         self._summary = Summary()
         self._backlog: Any = []  # The latest single events, which only the detector has taken.
         self._backlog_size = backlog
-        self._careful = False  # Whether every event must go through `add_with_care`.
 
-    def add(self, x: Any, listener: Any) -> None:
-        """Takes one checked event that has no time. It is `add_with_care`, cut down for speed."""
+    def add(self, x: float, listener: Any, time: Time | None) -> None:
+        """Takes one checked event."""
         lock = self.lock
         lock.acquire()  # A `with` block would add a tenth to the cost of an event.
         try:
-            if self._caller or self._careful:
-                self.add_with_care(x, listener, None)
-                return
+            if self._caller or time is not None:
+                self._prepare(time)
             self.alarmed = alarmed = self.detector.add(x)
             backlog = self._backlog
             backlog.append(x)
             if len(backlog) >= self._backlog_size:
                 self._take_backlog()
             if alarmed:
-                self._log_alarm(None)
+                self._log_alarm(time)
                 self._report(listener)
         finally:
             lock.release()
-
-    def add_with_care(self, x: Any, listener: Any, time: Time | None) -> None:
-        """Takes one checked event."""
-        with self.lock:
-            self._prepare(time)
-            self.alarmed = self.detector.add(x)
-            self._backlog.append(x)
-            if len(self._backlog) >= self._backlog_size:
-                self._take_backlog()
-            if self.alarmed:
-                self._log_alarm(time)
-                self._report(listener)
 
     def _report(self, listener: Any) -> None:
         """Follows up an alarm, if one has just been logged."""

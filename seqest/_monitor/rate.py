@@ -44,6 +44,8 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self.settings, self.reader = settings, RateReader(settings.family)
         self._rounds = None if design is None else Rounds(design, settings.history)
         self._counters, self._checks = Counters(), Checks(settings)
+        self.inspecting = False
+        """Whether the checks want to see single events."""
         self._backlog = bytearray() if settings.family.binary else []
 
     @property
@@ -59,8 +61,8 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         self._rounds.catch_up()
         return self._rounds
 
-    def add_with_care(self, x: Any, listener: Any, time: Time | None) -> None:
-        """Takes one checked event. Use this while there is an `on_round`."""
+    def add_with_care(self, x: int, listener: RoundListener, time: Time | None) -> None:
+        """Stands in for `add` while there is an `on_round`, or the checks are `inspecting`."""
         with self.lock:
             self._prepare(time)
             rounds = None if listener.on_round is None else self.rounds()
@@ -72,7 +74,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
                 self._backlog.append(x)
                 if len(self._backlog) >= self._backlog_size:
                     self._take_backlog()
-            if self._careful:
+            if self.inspecting:
                 self._checks.inspect(Batch(x, 1))
             if self.alarmed:
                 self._log_alarm(time)
@@ -91,7 +93,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
         if listener.on_round is not None:
             values = values[: self.rounds().safe_to_take(values)]
         taken, checks, rounds = self._detect(values, times), self._checks, self._rounds
-        if self._careful:
+        if self.inspecting:
             for x in values[: min(taken, checks.left)].tolist():
                 if checks.left:
                     checks.inspect(Batch(x, 1))
@@ -172,7 +174,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             if self._rounds and self.settings.limit is None:
                 self._take_backlog()
                 self._rounds.interrupt()  # A round should estimate one rate, not two.
-        self._careful = self._checks.wants_events
+        self.inspecting = self._checks.wants_events
         try:
             if ended and self._rounds and listener.on_round is not None:
                 self._call_back(listener.on_round, self._rounds.latest())
@@ -196,7 +198,7 @@ class MonitorOfRate(Monitor[ChangeDetector | LimitDetector]):
             self._rounds.restore(state["rounds"])
         self._counters = from_plain(Counters, state["counters"])
         self._checks.restore(state["checks"])
-        self._careful = self._checks.wants_events
+        self.inspecting = self._checks.wants_events
 
     def take_past(self, other: "MonitorOfRate") -> None:
         """Gives a new monitor another's past. If their alarms differ, the evidence is left out."""

@@ -170,10 +170,11 @@ class RateMonitor(BaseMonitor, base.BinaryDriftAndWarningDetector):
             x = (OUTCOMES if self._binary else COUNTS)[x]
         except (KeyError, TypeError):
             x = self._monitor.reader.read(x, "x")
-        if t is None and self.on_round is None:
-            self._monitor.add(x, self)
+        monitor = self._monitor
+        if self.on_round is None and not monitor.inspecting:
+            monitor.add(x, self, t if t is None else read_time(t))
         else:
-            self._monitor.add_with_care(x, self, t if t is None else read_time(t))
+            monitor.add_with_care(x, self, t if t is None else read_time(t))
 
     def update_many(self, X: ArrayLike, t: Any = None) -> None:
         """Feeds a batch, with the same alarms and rounds as feeding its events one by one.

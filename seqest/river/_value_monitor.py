@@ -106,10 +106,7 @@ class ValueMonitor(BaseMonitor):
         """
         if type(x) is not float or not self._finite.least <= x <= LARGEST:
             x = self._finite.read(x, "x")
-        if t is None:
-            self._monitor.add(x, self)
-        else:
-            self._monitor.add_with_care(x, self, read_time(t))
+        self._monitor.add(x, self, t if t is None else read_time(t))
 
     def update_many(self, X: ArrayLike, t: Any = None) -> None:
         """Feeds a batch, with the same alarms as feeding its values one by one.
