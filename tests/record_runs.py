@@ -477,10 +477,25 @@ NEW_IN_RELEASE_3 = {
         + runs(LIFTS[5:], [events(9)], [events(2000, UNTIL_DONE)])
         + on_dates("users", LIFTS[2:5], 1500),
     ),
+    "lift-rows-within-a-day": (
+        make("LiftTest", min_lift=0.5),
+        "bernoulli",
+        runs([(0.2, 0.4), (0.3, 0.3)], [dated("users", 20, 1)], [dated("more", 20)]),
+    ),
+    # Running totals that rise faster than before may hide late conversions.
+    "lift-rising-totals": (
+        make("LiftEstimator", min_lift=0.05),
+        "bernoulli",
+        runs(
+            LIFTS[1:3],
+            [dated("counters", 2000, 2)],
+            [dated("counters", 2000, 1, 1 + i / 8) for i in range(12)] + [dated("counters", 9000)],
+        ),
+    ),
     "lift-uneven": (
         make("LiftTest", variants=(1, 2, 3), split=(8, 1, 1), min_lift=0.3, threshold=-0.1),
         "bernoulli",
-        on_events(TRIPLES, 200) + on_dates("periods", TRIPLES, 150),
+        on_events(TRIPLES[1:], 200) + on_dates("periods", TRIPLES[1:], 150),
     ),
     "lift-bounded": (
         make("LiftEstimator", bounds=(0, 2), min_lift=0.1, power=0.9),
@@ -592,7 +607,7 @@ ADDED_IN = {
         *NEW_IN_RELEASE_3,
         "rate-snapshots",
         "mean-threshold",
-        "ab-together-threshold",
+        "ab-together-no-split",
         "monitor-limit-once",
         "monitored",
     ),

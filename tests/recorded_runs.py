@@ -15,6 +15,7 @@ so many calls, with about `size` samples in each, at `scale` times the rates. `h
 or one of these, whose calls each have a date, one day after the last:
 
     "users"      single events
+    "more"       more single events, which alone keep the last call's date
     "periods"    a total for each variant, in one call
     "counters"   the same as running totals
     "late"       running totals that gain events and no samples
@@ -41,7 +42,7 @@ SUFFIX = ".json.xz"  # The runs in a file share a plan, which compression then s
 
 _LARGEST_COUNT = 60  # Of one event. Recipes for events have rates far below it.
 _NEARLY_NORMAL = 30  # A total with this variance is drawn at once, and not event by event.
-_DATED = ("users", "periods", "counters", "late", "restart")
+_DATED = ("users", "more", "periods", "counters", "late", "restart")
 _FIRST_DAY = date(2025, 1, 1)
 
 
@@ -169,10 +170,10 @@ def draw_sums(rng, law, rate, n):
 
 
 def feed_dated(thing, rng, law, rates, how, size, source):
-    source["day"] = source.get("day", 0) + 1
+    source["day"] = source.get("day", 0) + (how != "more")
     day = _FIRST_DAY + timedelta(days=source["day"])
     options = {"t" if is_monitor(thing) else "period": day}
-    if how == "users":
+    if how in ("users", "more"):
         feed_events(thing, rng, law, rates, size, **options)
         return
     sizes = draw_sizes(thing, rng, law, rates, size)
