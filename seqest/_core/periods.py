@@ -99,6 +99,17 @@ def rows_by_period(
     return rows
 
 
+def time_span(column: Any) -> tuple[str, str]:
+    """The first and the last of a column of times that `read_periods` has accepted."""
+    if (found := _factorized_by_its_library(column)) is not None:
+        values = found[0]
+    else:
+        times = _as_array(column)
+        values = [times.min(), times.max()] if times.dtype.kind == "M" else list(set(times))
+    each = [read_period(value) for value in values]
+    return min(each), max(each)
+
+
 def read_period(value: Any) -> Period:
     """One period."""
     if (period := _period(value)) is None:
@@ -127,9 +138,7 @@ def _factorized(column: Any, by_day: bool | None) -> tuple[list[Any], NDArray[An
     """The distinct values, each row's place among them, and `by_day`, which times settle."""
     if (found := _factorized_by_its_library(column)) is not None:
         return *found, by_day
-    if hasattr(column, "factorize"):  # pandas would make an object of each time that has a zone.
-        column = column.to_numpy("datetime64[us]", na_value=np.datetime64("NaT", "us"))
-    column = as_column(column, "period")
+    column = _as_array(column)
     if column.dtype.kind not in "iufmMU":
         places: dict[Any, int] = {}
         hashable = (tuple(x) if isinstance(x, list) else x for x in column)
@@ -142,6 +151,12 @@ def _factorized(column: Any, by_day: bool | None) -> tuple[list[Any], NDArray[An
     keys = column.view(np.int64) if column.dtype.kind in "mM" else column  # These sort faster.
     distinct = np.unique(keys)
     return list(distinct.view(column.dtype)), np.searchsorted(distinct, keys), by_day
+
+
+def _as_array(column: Any) -> NDArray[Any]:
+    if hasattr(column, "factorize"):  # pandas would make an object of each time that has a zone.
+        column = column.to_numpy("datetime64[us]", na_value=np.datetime64("NaT", "us"))
+    return as_column(column, "period")
 
 
 def _factorized_by_its_library(column: Any) -> tuple[list[Any], NDArray[Any]] | None:

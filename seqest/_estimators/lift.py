@@ -172,8 +172,8 @@ class LiftEstimator(Sequential[LiftRun]):
 
             Periods that are sent again unchanged are ignored. Only the latest may gain users. Its
             rows count as sent again if the call has earlier periods too, or if they begin with the
-            rows that it has already. Otherwise they are added to it, with a warning if they could
-            be either.
+            rows that it has already. They are added to it if they cannot hold those, or all have
+            later times, or come in chunks of one length. If they could be either, it warns.
 
             Whole periods give one answer however they are shared among calls. A period that comes
             in several calls is looked at after each, and its parts are compared apart. That keeps

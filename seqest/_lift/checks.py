@@ -6,11 +6,10 @@ import numpy as np
 
 from seqest._core import text
 from seqest._core.arrays import Bools, Floats
-from seqest._core.periods import Period, name_of
+from seqest._core.periods import name_of
 from seqest._core.split import wrong_split
 from seqest._lift.comparison import lift_of
 from seqest._lift.evidence import SQUARES, TOTAL, N, late_inflation
-from seqest._lift.repeats import Reading
 from seqest._lift.result import percent
 from seqest._lift.settings import LiftSettings
 from seqest._lift.state import State
@@ -35,14 +34,15 @@ ROWS_AGAIN = (
 )
 
 
-def unsure(reading: Reading | None, period: Period) -> str | None:
+def unsure(state: State) -> str | None:
     """What may be wrong, if rows of the latest period could be either new or sent again."""
-    if reading is None or reading.sure:
+    if state.doubt is None:
         return None
-    taken = "new users" if reading.kind == "new" else "all of its users so far"
+    period, kind = state.doubt
+    taken = "new users" if kind == "new" else "all of its users so far"
     return (
         f"Some rows may be new or sent again: period {name_of(period)} came in several calls, and "
-        f"the latest was taken as {taken}. If that is wrong, start again. To leave no doubt, send "
+        f"one was taken as {taken}. If that is wrong, start again. To leave no doubt, send "
         "a period in one call, or give new rows a period of their own, such as their hour, or "
         "send old rows along with the period before theirs."
     )

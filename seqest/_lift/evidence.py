@@ -18,6 +18,7 @@ UP, DOWN = range(2)
 """The signs of a tilt. One that is up gains when values exceed their expectations."""
 
 _CLEAR_RISE = 4  # Standard errors. Steady data pass it in one period of 30,000.
+_USUAL_SWING = 1.25  # A weekend may well have this many times the mean.
 
 
 class Evidence(NamedTuple):
@@ -85,6 +86,7 @@ def late_inflation(rises: Floats, past: Floats) -> Floats:
     variance = rises[..., SQUARES] / users - 2 * now * before + before**2
     error = np.sqrt(np.maximum(variance, 0) * (1 / users + 1 / earlier))
     clear = (past[..., N] > 0) & (error > 0) & (now - before > _CLEAR_RISE * error)
+    clear &= now > _USUAL_SWING * before
     factor: Floats = 1 + np.divide(now**2 - before**2, variance, out=0 * now, where=clear)
     return factor
 

@@ -2,7 +2,8 @@
 
 Rows do not name their users. A file that is read in chunks brings new rows of the latest period,
 and a job that runs twice brings the old ones. The rows usually show which. When they do not, the
-likelier reading is taken, and the user is warned.
+user is warned. With no other clue they are then taken for a repeat, since losing some users costs
+time, but counting some twice breaks the promise.
 """
 
 import math
@@ -45,8 +46,10 @@ class Calls:
     """The same for each call's part of them."""
     labels: int = 0
     """The same for their variants alone."""
-    habit: Literal["history", "chunks", None] = None
-    """What the calls were last seen to be."""
+    habit: Literal["history", "chunks", "new", None] = None
+    """What the calls were last seen to be. Chunks are new users in calls of one length."""
+    until: str = ""
+    """The latest of the users' own times. Rows that are all later than that are new."""
     opening: tuple[int, int] = (0, 0)
     """The number and the checksum of the first rows that had no period."""
 
@@ -62,6 +65,7 @@ class Calls:
             corrected = not more[:, N].any() and (more >= 0).all() and self.habit != "chunks"
             doubt = (corrected or self.habit == "history") and length >= _FEW_ROWS
             return Reading("new", sure=not doubt)
+        brings_new = self.habit in ("chunks", "new")
         if same_figures(had, first.total(len(had))):
             in_order = _checksum(first) == self.whole
             chance = _chance_of_rows(first) if in_order else _chance_of_sums(first, had)
@@ -69,21 +73,26 @@ class Calls:
             ends_alike = len(first.values) == len(own.values) < length
             if chance < _NO_COINCIDENCE or ends_alike or self.habit == "history":
                 return Reading("history")
-            if chance < _UNLIKELY and self.habit != "chunks":
+            if chance < _UNLIKELY and not brings_new:
                 return Reading("history", sure=False)
             return Reading("new", sure=length < _FEW_ROWS)
-        if self.habit == "history" and length != self.length:
-            return Reading("history", sure=False)
         last_chunk = self.habit == "chunks" and length < self.length
-        return Reading("new", sure=length == self.length or last_chunk or length < _FEW_ROWS)
+        stream = length < _FEW_ROWS and self.habit != "history"
+        if self.is_as_long(length) or last_chunk or stream:
+            return Reading("new")
+        return Reading("new" if brings_new else "history", sure=False)
+
+    def is_as_long(self, length: int) -> bool:
+        """Whether a call is as long as the latest, but for the odd row of a table cut evenly."""
+        return length - self.length in (-1, 0)
 
     def after(self, reading: Reading | None, last: Users, length: int, *, added: bool) -> "Calls":
         """After a call with these rows of its last period, which it `added` to earlier ones."""
         habit = self.habit
         if reading and reading.sure and reading.kind == "history":
             habit = "history"
-        elif reading and reading.sure and reading.kind == "new":
-            habit = "chunks" if length == self.length or habit == "chunks" else None
+        elif reading and reading.sure and reading.kind == "new" and length >= _FEW_ROWS:
+            habit = "chunks" if self.is_as_long(length) or habit == "chunks" else "new"
         part = _checksum(last)
         whole = _checksum(last, self.whole) if added else part
         parts = (*self.parts, part)[-_REMEMBERED:] if added else (part,)

@@ -10,7 +10,7 @@ from seqest._core import arguments, labels
 from seqest._core.arrays import Floats
 from seqest._core.findings import LATE, Findings
 from seqest._core.locks import locked
-from seqest._core.periods import Period, day_of, is_arrival, read_period, read_periods
+from seqest._core.periods import Period, day_of, is_arrival, read_period, read_periods, time_span
 from seqest._core.saving.envelope import require
 from seqest._core.saving.fields import Stateful
 from seqest._core.snapshots import Snapshots
@@ -94,9 +94,8 @@ class LiftRun(Stateful):
                 "rows by it and leave it out. Nothing was applied."
             )
         state = state.in_days() if by_day else state
-        after, reading = state.after_rows(self.design, users, periods, codes)
-        self.findings.first("repeat", checks.unsure(reading, state.latest_period))
-        self._keep(after)
+        span = time_span(period) if by_day and isinstance(periods[0], str) else ("", "")
+        self._keep(state.after_rows(self.design, users, periods, codes, span))
 
     def _add_in_arrival_order(self, users: rows.Users, state: State) -> None:
         lengths = rows.block_lengths(state.rows_cut, len(users.values))
@@ -178,6 +177,7 @@ class LiftRun(Stateful):
             self.findings.first("sorted", checks.sorted_by_outcome(state))
             self.findings.first("rising", checks.rising(state))
             self.findings.note(LATE, checks.LATE_CONVERSIONS if state.late else None)
+        self.findings.note("repeat", checks.unsure(state))
         self.findings.announce(self.lock)
 
     @property
@@ -193,10 +193,13 @@ class LiftRun(Stateful):
     @locked
     def result(self) -> LiftResult:
         """A record of the test as it stands."""
-        report, warnings = self.report(), dict(self.findings.messages)
-        if not checks.apart(self.design.settings, report.state):  # Later periods have mended it.
-            warnings.pop("apart", None)
-        return report.result(tuple(warnings.values()))
+        report = self.report()
+        mended = {  # Later data can put these right.
+            "apart": not checks.apart(self.design.settings, report.state),
+            "repeat": not report.state.doubt,
+        }
+        found = self.findings.messages.items()
+        return report.result(tuple(words for kind, words in found if not mended.get(kind)))
 
     @locked
     def state(self) -> Any:

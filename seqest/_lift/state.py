@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from seqest._core.arrays import Floats
-from seqest._core.periods import Period, SeenPeriods
+from seqest._core.periods import Period, SeenPeriods, day_of
 from seqest._core.split import wrong_split
 from seqest._lift import rows
 from seqest._lift.comparison import Comparison, Pieces
@@ -43,6 +43,8 @@ class State:
     partway: bool = False
     """Whether the latest period's rows are sorted by variant, and the rest are still to come."""
     calls: Calls = field(default_factory=Calls)
+    doubt: tuple[Period, str] | None = None
+    """The first period whose rows could have been new or sent again, and the choice made."""
     rising: bool = True
     """Whether each period's totals have been above the last one's, as running totals would be."""
     late: bool = False
@@ -79,11 +81,16 @@ class State:
         return state._after_rows_of(design, [period], sums, unfinished=unfinished)
 
     def after_rows(
-        self, design: LiftDesign, users: rows.Users, periods: list[Period], codes: rows.Codes
-    ) -> tuple["State", Reading | None]:
+        self,
+        design: LiftDesign,
+        users: rows.Users,
+        periods: list[Period],
+        codes: rows.Codes,
+        span: tuple[str, str],
+    ) -> "State":
         """After rows of these periods. The latest may gain users, and no other may change.
 
-        If some of the rows are of the latest period, it also says what they were taken for.
+        `span` has the first and last of the users' own times, or empty text if they have none.
         """
         sums, length = users.sums(codes, len(periods), len(self.offered)), len(codes)
         self.seen.check_kind(periods)
@@ -93,7 +100,10 @@ class State:
             start, had = periods.index(self.latest_period), self.seen.figures[-1]
             self.seen.count_seen(periods[:start], sums[:start])
             reading, high = Reading("history"), design.settings.high
-            if not start:  # Only the whole history goes back to earlier periods.
+            # One time for all the rows may be when they were loaded, which says nothing.
+            if day_of(self.calls.until) == periods[0] and self.calls.until < span[0] < span[1]:
+                reading = Reading("new")
+            elif not start:  # Only the whole history goes back to earlier periods.
                 reading = self.calls.read(users.where(codes == 0), had, length, high)
             if reading.kind == "history":
                 more = rows.rise(had, sums[start])
@@ -101,26 +111,39 @@ class State:
                     self.seen.count_seen(periods[start:], sums[start:])  # It refuses the change.
                 sums[start] = more
             start += reading.kind == "retry" or not sums[start].any()
+        doubt = self._doubt_after(reading, periods)
         if start == len(periods):
-            return self, reading
+            return replace(self, doubt=doubt)
         last = users.where(codes == len(periods) - 1)
         continues = reading is not None and reading.kind == "new"
         added = continues and len(periods) == 1
         before = self.seen.figures[-1][:, N] if added else np.zeros(len(self.offered))
         sizes = before + sums[-1, :, N]
         # A chunk that is as long as the one before is seldom the last of its file.
-        mid_file = continues and length == self.calls.length
+        mid_file = continues and self.calls.is_as_long(length)
         partway = mid_file and _stops_within_a_variant(design, last, sizes)
         too_few = added and before.sum() // _LEAST_PIECE == sizes.sum() // _LEAST_PIECE
         state = self._after_rows_of(
             design, periods[start:], sums[start:], unfinished=bool(partway or too_few)
         )
+        calls = self.calls.after(reading, last, length, added=added)
         return replace(
             state,
             continued=self.latest_period if continues else self.continued,
             partway=partway or bool(np.count_nonzero(state.recent[-1]) == 1),
-            calls=self.calls.after(reading, last, length, added=added),
-        ), reading
+            calls=replace(calls, until=max(calls.until, span[1])),
+            doubt=doubt,
+        )
+
+    def _doubt_after(
+        self, reading: Reading | None, periods: list[Period]
+    ) -> tuple[Period, str] | None:
+        """A doubt is over once a history from its period on has been found to agree."""
+        if reading and not reading.sure:
+            return self.doubt or (self.latest_period, reading.kind)
+        if reading and self.doubt and periods[0] <= self.doubt[0] < self.latest_period:
+            return None
+        return self.doubt
 
     def after_totals(
         self,

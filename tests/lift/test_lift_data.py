@@ -126,6 +126,18 @@ def test_a_days_rows_may_come_in_several_calls(users, order):
     assert "came in several calls" in test.result().notes[0]
 
 
+@pytest.mark.parametrize(
+    "convert", [lambda x: x, lambda x: x.astype(str), list, pl.from_pandas, pa.array]
+)
+def test_a_job_that_sends_each_local_day_is_known_by_its_times_to_bring_new_users(users, convert):
+    """Each call ends partway through a day in UTC, and the next brings twice as many of it."""
+    times, test = users.time.dt.tz_localize("-08:00"), LiftEstimator()
+    for _, day in users.groupby("day"):
+        test.partial_fit(day.variant, day.converted, period=convert(times[day.index]))
+    test.partial_fit(users.variant, users.converted, period=times[:1].item().replace(year=2026))
+    assert sum(test.n_samples_seen_.values()) == 2 * len(users)
+
+
 def test_rows_with_no_periods_give_one_answer_however_they_are_fed(users):
     expected, batches, singles = by_rows(users, period=None), LiftEstimator(), LiftTest()
     for start, end in zip([0, 1, 27, 28, 48, 700], [1, 27, 28, 48, 700, None], strict=True):
@@ -213,7 +225,7 @@ def test_a_rise_that_may_be_late_conversions_warns_and_widens_the_interval():
     def rows(*totals):
         return [(k, [10_000] * 2, 2) for k in ([3000, 3000], list(totals))]
 
-    assert not running(rows(3300, 3300)).result().warnings
+    assert not running(rows(3600, 3600)).result().warnings
     assert running(rows(3000, 7000)).verdict_ == {"B": "above"}  # One variant alone is a lift.
     with pytest.warns(AssumptionWarning, match="may come late"):
         low, high = running(rows(7000, 7000)).anytime_interval_["B"]

@@ -73,11 +73,32 @@ def test_a_day_that_is_sent_again_in_another_order_is_counted_once():
 def test_a_day_that_has_grown_and_is_in_another_order_is_never_silent():
     rows = users(3000)
     with pytest.warns(AssumptionWarning, match="period 1 came in several calls"):
-        send(rows[:1000], shuffled(rows))
+        assert counted(rows[:1000], shuffled(rows)) == 3000
     with pytest.warns(AssumptionWarning, match="taken as all of its users so far"):
         assert counted(rows[:500], rows[:1000], shuffled(rows)) == 3000
     history = np.vstack([dated(users(700, seed=2), 0), dated(rows, 1)])
     assert counted(history[:1700], shuffled(history)) == 3700
+
+
+def test_a_daily_job_that_sends_todays_rows_too_in_no_order_is_right_and_soon_sure():
+    rows = dated(users(9000), np.arange(9000) // 2000)
+    with pytest.warns(AssumptionWarning, match="period 0 came in several calls"):
+        result = send(*(shuffled(rows[:end]) for end in range(1000, 9001, 2000))).result()
+    assert (sum(result.n_samples_seen.values()), result.warnings) == (9000, ())
+
+
+def test_calls_that_have_brought_new_users_are_taken_to_bring_more():
+    with pytest.warns(AssumptionWarning, match="taken as new users"):
+        assert counted(*np.split(users(3000), [500, 800])) == 3000
+
+
+def test_rows_that_are_loaded_again_at_a_later_time_are_counted_once():
+    rows = users(1000)
+    test = send(rows, period="2025-03-03 10:00:01")
+    assert (
+        sum(test.partial_fit(*rows.T, period="2025-03-03 10:05:09").n_samples_seen_.values())
+        == 1000
+    )
 
 
 def test_a_chunk_that_is_retried_is_counted_once():
