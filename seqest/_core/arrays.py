@@ -1,7 +1,8 @@
 """Array types, and a bisection that runs on whole arrays at once."""
 
+from array import array
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,11 @@ Floats: TypeAlias = NDArray[np.float64]
 Bools: TypeAlias = NDArray[np.bool_]
 # A float or an array of floats: the numerical functions broadcast over either.
 Real: TypeAlias = Any
+# A few floats, in less memory than NumPy takes. Before Python 3.12 the type takes no argument.
+if TYPE_CHECKING:
+    PackedFloats: TypeAlias = array[float]
+else:
+    PackedFloats = array
 
 
 def first_true(holds: Callable[[Floats], Bools], low: Real, high: Real) -> Floats:

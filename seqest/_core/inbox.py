@@ -84,10 +84,8 @@ class Inbox(ABC):
         """Sets when the inbox is next emptied. Call it whenever the run has moved."""
         (n, total), nap = self._taken(), self._nap()
         self._n, self._total, self._mean = n, total, total / n if n else None
-        self._wake_n, self._wake_total = (
-            n + math.ceil(min(nap.samples, _CAPACITY)),
-            total + nap.total,
-        )
+        self._wake_n = n + math.ceil(min(nap.samples, _CAPACITY))
+        self._wake_total = total + nap.total
 
     @abstractmethod
     def _take(self, events: Any) -> None:

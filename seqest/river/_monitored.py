@@ -1,11 +1,12 @@
 """A model that measures its own errors."""
 
 import copy
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, Self
 
 import numpy as np
-from river import base, compose, naive_bayes
+from river import base, compose, linear_model, naive_bayes
 
 from seqest._core import arguments, inputs
 from seqest._core.saving.saveable import Saveable
@@ -407,6 +408,11 @@ class Monitored(_Monitoring[TargetT], base.Classifier, metaclass=_MonitoredType)
 
 class _MonitoredRegressor(_Monitoring[TargetT]):
     """What a `Monitored` becomes round a regressor, which River must not take for a classifier."""
+
+    @classmethod
+    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+        model = linear_model.LinearRegression()
+        yield {"model": model, "monitor": BernoulliRate(atol=0.1), "loss": operator.lt}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object.__new__, (Monitored,), self.__getstate__()  # Pickles name the public class.

@@ -123,11 +123,11 @@ def test_look_decides_as_the_oracle_does_and_survives_json(bernoulli, ratio):
     test = settings(bernoulli, ratio, 0.1 if ratio else 0.03, variants=3)
     rng, schedule = np.random.default_rng(4), periods((150, (60, 50, 40)))
     looks = {sizes[0]: stops for sizes, stops in decisions(schedule, **test)}
-    state, answers = JointStop(**test).state(), set()
+    state, answers = JointStop(**test).looks.state(), set()
     for sizes in schedule:
         rule, totals = JointStop(**test), rng.binomial(sizes, (0.3, 0.2, 0.4))
-        rule.restore(json.loads(json.dumps(state, allow_nan=False)))
-        answer, state = rule.look(sizes.tolist(), totals.tolist()), rule.state()
+        rule.looks.restore(json.loads(json.dumps(state, allow_nan=False)))
+        answer, state = rule.look(sizes.tolist(), totals.tolist()), rule.looks.state()
         assert answer == (sizes[0] in looks and looks[sizes[0]](totals))
         answers.add(answer)
     assert answers == {False, True}
@@ -159,8 +159,8 @@ def test_a_forecast_in_mid_run_agrees_and_leaves_the_rule_alone():
     rule = JointStop(**settings(margin=0.002))
     whole = forecast(rule, (0.1, 0.1), (1, 1))
     rule.look([50_000, 50_000], [5000, 5000])
-    state, rest = rule.state(), forecast(rule, (0.1, 0.1), (1, 1), sizes=(50_000, 50_000))
-    assert rule.state() == state
+    state, rest = rule.looks.state(), forecast(rule, (0.1, 0.1), (1, 1), sizes=(50_000, 50_000))
+    assert rule.looks.state() == state
     assert rest.mean == pytest.approx(whole.mean, rel=0.03)
     assert whole.quantile(0) <= whole.mean <= whole.quantile(1)
     assert forecast(JointStop(**settings(ratio=True)), (0.1, 0), (1, 1)).mean == math.inf

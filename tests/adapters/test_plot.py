@@ -74,6 +74,7 @@ def test_the_fixed_size_is_the_exact_one():
     "arguments",
     [{"atol": 0.2}, {"estimand": "ratio", "rtol": 0.3}, {"estimand": "rates", "atol": 0.2}],
 )
+@pytest.mark.filterwarnings("ignore:The interval of .* holds 0")
 def test_variants_names_stay_text(arguments, n):
     names = ["$5 off $10", r"$\oops{$", "<b>new</b>"]
     test = ABEstimator(variants=names, method="paper", **arguments)

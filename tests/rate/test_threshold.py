@@ -172,8 +172,8 @@ def test_a_stop_on_too_few_rows_says_so(rng):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"threshold": 2}, "threshold=2 .* below 1"),
-        ({"threshold": 0}, "threshold=0 .* above 0"),
+        ({"threshold": 2}, "threshold=2 .* to 1 - 1e-12"),
+        ({"threshold": 0}, "threshold=0 .* from 1e-12"),
         ({"min_samples": 0}, "min_samples=0"),
         ({"min_samples": 2.5}, "min_samples=2.5"),
         ({"min_samples": 10**13}, "at most 1e"),

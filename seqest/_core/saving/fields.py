@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from array import array
 from collections import deque
 from collections.abc import Mapping
 from functools import cache
@@ -14,6 +15,8 @@ from seqest._core.arrays import Floats
 from seqest._core.margins import Interval
 
 T = TypeVar("T")
+
+_PLAIN = (int, float, bool, str, NoneType)  # Most fields. Each new group of an `Agg` copies them.
 
 
 class Stateful:
@@ -47,6 +50,8 @@ class Stateful:
 
 def to_plain(value: Any) -> Any:
     """The value in dicts and lists. JSON has no infinity, so an interval's open end is None."""
+    if type(value) in _PLAIN:
+        return value
     if isinstance(value, Stateful):
         return value.state()
     if dataclasses.is_dataclass(value):
@@ -55,7 +60,7 @@ def to_plain(value: Any) -> Any:
         return [end if math.isfinite(end) else None for end in value]
     if isinstance(value, list | tuple | deque):
         return [to_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray) else value
+    return value.tolist() if isinstance(value, np.ndarray | array) else value
 
 
 def from_plain(kind: type[T], data: Any) -> T:
@@ -65,12 +70,16 @@ def from_plain(kind: type[T], data: Any) -> T:
 
 
 def _as(kind: Any, data: Any) -> Any:
+    if kind in _PLAIN:
+        return data
     origin, inner = get_origin(kind), get_args(kind)
     if origin in (Union, UnionType):
         first = next(option for option in inner if option is not NoneType)
         return None if data is None else _as(first, data)
     if kind == Floats:
         return np.array(data, dtype=float)
+    if kind is array:
+        return array("d", data)
     if kind is Interval:
         ends = zip(data, (-math.inf, math.inf), strict=True)
         return Interval(*(open_end if end is None else float(end) for end, open_end in ends))

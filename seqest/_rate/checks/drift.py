@@ -1,12 +1,12 @@
 """Whether the rate is steady within a run."""
 
+from array import array
 from dataclasses import dataclass, field
 
-import numpy as np
 from scipy import special
 
 from seqest._core import text
-from seqest._core.arrays import Floats
+from seqest._core.arrays import PackedFloats
 from seqest._core.families import Family
 
 # A mark is the samples and their total at some place in the stream. These are at recent ends of
@@ -38,7 +38,7 @@ class Blocks:
     tested: float = 0
     due: float = _MIN_BLOCK
     """Where the block of single events now open ends."""
-    marks: Floats = field(default_factory=lambda: np.zeros(0))
+    marks: PackedFloats = field(default_factory=lambda: array("d"))
     """n and k, in turn, at some recent ends of blocks."""
 
     def ends_block(self, n: float) -> bool:
@@ -53,14 +53,14 @@ class Blocks:
             self.deviance += deviance(family, self.n, self.k, n - self.n, k - self.k)
         self.n, self.k, self.blocks = n, k, self.blocks + 1
         self.due = n + max(_MIN_BLOCK, n * _BLOCK_SHARE)
-        if not len(self.marks) or n > _MARK_SPACING * self.marks[-2]:
-            self.marks = np.array([*self.marks[2 - 2 * _MARKS :].tolist(), n, k], dtype=float)
+        if not self.marks or n > _MARK_SPACING * self.marks[-2]:
+            self.marks = self.marks[2 - 2 * _MARKS :] + array("d", (n, k))
 
     def unsteady(self, family: Family, has_rows: bool) -> str | None:
         """What is wrong, if the rate has shifted or the blocks vary too much."""
         n, k = float(self.n), self.k
         shift, m, j, gap = 0.0, 0.0, 0.0, 0.0
-        for at, total in self.marks.reshape(-1, 2).tolist():
+        for at, total in zip(self.marks[::2], self.marks[1::2], strict=True):
             if at < n and (score := (total - k * at / n) ** 2 / (at * (n - at))) > gap:
                 m, j, gap = at, total, score
         if gap:
