@@ -116,15 +116,17 @@ def real(series):
 
 
 def speed(streams, repeats=9):
+    """Where the values have several rows, each goes to a new detector."""
     rows = []
     for name, values in streams.items():
-        best, listed = dict.fromkeys(DETECTORS, np.inf), values.tolist()
+        best, listed = dict.fromkeys(DETECTORS, np.inf), np.atleast_2d(values).tolist()
         for _ in range(repeats):  # By turns, so that a busy machine slows both alike.
             for key, build in DETECTORS.items():
-                detector, start = build(), time.process_time()
-                for x in listed:
-                    detector.update(x)
-                best[key] = min(best[key], (time.process_time() - start) / len(listed) * 1e6)
+                detectors, start = [build() for _ in listed], time.process_time()
+                for detector, row in zip(detectors, listed, strict=True):
+                    for x in row:
+                        detector.update(x)
+                best[key] = min(best[key], (time.process_time() - start) / values.size * 1e6)
         ours, theirs = best.values()
         rows.append([name, f"{ours:.2f}", f"{theirs:.2f}", f"{ours / theirs:.1f}"])
     table("`update`, µs", ["stream", *DETECTORS, "ratio"], rows)
@@ -149,11 +151,11 @@ def main(*paths):
         "steady requests": requests(rng, 100_000, 1),
         "steady latencies": rng.lognormal(size=100_000),
         "counts mostly 0": rng.poisson(0.15, 100_000),
-        "a monitor's first 5,000": requests(rng, 5000, 1),
         "doubling and halving every 5,000": requests(
             rng, 100_000, 1 + np.arange(100_000) // 5000 % 2
         ),
     }
+    timed["a new monitor for each 5,000"] = requests(rng, (20, 5000), 1)
     if series:
         real(series)
         timed["the last real series"] = series[-1][0]

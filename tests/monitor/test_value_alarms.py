@@ -167,6 +167,13 @@ def test_a_second_step_must_reach_min_change_too():
     assert (alarms(210), alarms(300)) == (1, 2)
 
 
+@pytest.mark.slow
+def test_an_incident_that_fades_seldom_alarms_twice(rng):
+    sizes = np.append(np.ones(2000), 1 + 20 * np.exp(-np.arange(1000) / 100))
+    alarms = [fed(sizes * abs(rng.normal(size=3000))).n_alarms for _ in range(40)]
+    assert 40 <= sum(alarms) <= 50
+
+
 def test_a_recovery_that_stops_short_is_a_change(rng):
     levels = np.repeat([0, 50, 5], [500, 150, 150])
     _, lasting = fed(levels + rng.normal(size=len(levels))).alarm_log

@@ -24,6 +24,9 @@ _WARNING_MOST = 3000.0
 _SIZE_POWER = 0.8
 # After a change that is too small, tests pause for an eighth of its length, up to so many entries.
 _LONGEST_REST = 16
+# So many values into a recovery, it is tested for having stopped short. One that took longer to
+# show is likely to be still under way.
+_SETTLING = range(24, 101)
 # The screens' heights suit this false_alarm_rate. A looser one lowers them, to test sooner.
 _SCREENED_RATE = 1e-6
 
@@ -104,8 +107,9 @@ class ValueDetector(Stateful):
         ordered = values.update_screen()
         if values.count >= values.aim_at:
             self._memory.aim_screen(values, normal.began)
-            if (trial := normal.trial) and trial.sign in trial.serves:
-                values.screen.insist(-trial.sign)  # The recovery may have stopped short.
+            recovered = (trial := normal.trial) and trial.sign in trial.serves
+            if trial and recovered and values.since(normal.began) in _SETTLING:
+                values.screen.insist(-trial.sign)
         due = [] if values.count % BLOCK else self._memory.pass_block_up(ordered, normal.began)
         if values.screen.is_calling() and (extreme or not values.count % values.layout.stride):
             due.insert(0, values)

@@ -44,9 +44,7 @@ class Watch:
         old, new = np.sort(old), np.sort(new)
         high, usual = (old.item(-1 - int(part * len(old))) for part in (_OLD_STRAYS, _UNUSUAL))
         bottom = new.item(int(_NEW_STRAYS * len(new)))
-        # Where the two are well apart, there is room for the old ones' strays.
-        room = max(min(high - usual, bottom / 2 - high / 2), 0)
-        bar = min(math.nextafter(high + room, bottom), bottom)
+        bar = min(math.nextafter(high, math.inf), bottom)
         if earlier:
             bar, usual = min(bar, earlier.bar), min(usual, earlier.usual)
         return cls(bar, usual, bottom, new.item(-1), len(new))
