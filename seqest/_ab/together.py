@@ -206,6 +206,7 @@ class TogetherRun(ABRun):
         if words := wrong_split(
             self.variants, settings.split, counts[0], None if rows or look < 1 else look
         ):
+            words += " LiftEstimator allows a ramp or a missing day."
             exposure = " If n is exposure and not a count of users, this check does not apply."
             findings.note("split", words if self.family.binary else words + exposure)
         if settings.asked.steady:

@@ -18,11 +18,10 @@ from seqest._core.margins import Interval
 
 # Distances between tilts are in their natural logarithm. The best tilt falls by one such unit when
 # the samples grow 7.4 times. The shape below is close to the optimum of a linear programme that
-# minimises the widest interval over the focus.
+# minimises the widest interval over the focus. Saved monitors build their mixture anew from these,
+# so they are part of the saved format.
 _SPACING = 0.45  # One tilt serves about 0.3 either way, so this leaves ripples of under 0.1%.
-_END_WEIGHT = (
-    0.55  # An end of the focus has no neighbour beyond it, so it counts for this much more.
-)
+_END_WEIGHT = 0.55  # An end of the focus has no neighbour beyond it, so it gets this much more.
 _LOW_INSET, _HIGH_INSET = 0.03, 0.18  # The ends sit this far inside: skew helps the largest tilts.
 _OUTER_DENSITY = 0.0102  # Weight per unit outside the focus. It keeps 95% within 4.2 errors.
 _OUTER_REACH = 3.3  # That density reaches this far down, which covers a thousand times the samples.

@@ -2,6 +2,7 @@
 
 A period is held as plain data that sorts in time order: a date or a time as ISO text, a number as
 itself, and (2024, 5) or "week 5" as a list of its parts. A time with a zone is converted to UTC.
+Saved tests hold periods in this form, so it is part of the saved format.
 """
 
 import bisect

@@ -63,7 +63,7 @@ def test_a_stop_with_unequal_numbers_of_periods():
 
 def test_a_missing_row_means_no_users():
     rows = fading(first_row_of_b=False).sample(frac=1, random_state=0)
-    with pytest.warns(AssumptionWarning, match="split is not as intended"):
+    with pytest.warns(AssumptionWarning, match="split is not as intended.*LiftEstimator"):
         test = live(threshold=None).partial_fit_totals(rows.v, rows.k, rows.n, period=rows.day)
     with pytest.warns(AssumptionWarning, match="split is not as intended"):
         by_hand = live(threshold=None).partial_fit_totals(
