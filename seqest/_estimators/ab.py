@@ -16,7 +16,7 @@ from seqest._core.margins import Interval
 from seqest._core.plan import plan_of
 from seqest._core.records import Verdict
 from seqest._core.variants import Variant, storable_split
-from seqest._estimators.base import Sequential
+from seqest._estimators.base import Sequential, feed_until_done
 
 
 class ABEstimator(Sequential[ABRun]):
@@ -119,13 +119,10 @@ class ABEstimator(Sequential[ABRun]):
         """
 
         def feed(run: ABRun) -> None:
-            if not (inputs.is_stream(X) or inputs.is_stream(y)):
-                return run.add_batch(X, y)
-            for position, (label, outcome) in enumerate(inputs.each_user(X, y)):
-                run.add(label, outcome, position)
-                if run.done:
-                    break
-            return None
+            if inputs.is_stream(X) or inputs.is_stream(y):
+                feed_until_done(run, X, y)
+            else:
+                run.add_batch(X, y)
 
         return self._start_afresh(feed)
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol, Self, TypeVar
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
+from seqest._core import inputs
 from seqest._core.arguments import show
 from seqest._core.findings import AssumptionWarning, warn
 from seqest._core.saving.saveable import AnyRun, HoldsRun
@@ -22,6 +23,20 @@ class Reporting(AnyRun, Protocol):
 
 
 R = TypeVar("R", bound=Reporting)
+
+
+class TakesUsers(Reporting, Protocol):
+    """A run that compares variants."""
+
+    def add(self, variant: Any, x: Any, *, position: int | None = None) -> None: ...
+
+
+def feed_until_done(run: TakesUsers, X: Any, y: Any) -> None:
+    """Feeds users one by one, so that iterators are read no further than the stop."""
+    for position, (label, outcome) in enumerate(inputs.each_user(X, y)):
+        run.add(label, outcome, position=position)
+        if run.done:
+            break
 
 
 class Sequential(HoldsRun[R], BaseEstimator):  # type: ignore[misc]

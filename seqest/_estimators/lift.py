@@ -12,7 +12,7 @@ from seqest._core.margins import Interval
 from seqest._core.plan import plan_of
 from seqest._core.records import Verdict
 from seqest._core.variants import Variant, storable_split
-from seqest._estimators.base import Sequential
+from seqest._estimators.base import Sequential, feed_until_done
 from seqest._lift.design import LiftDesign, lift_design_for
 from seqest._lift.plan import LiftPlan
 from seqest._lift.result import LiftResult
@@ -145,13 +145,10 @@ class LiftEstimator(Sequential[LiftRun]):
         """
 
         def feed(run: LiftRun) -> None:
-            if period is not None or not (inputs.is_stream(X) or inputs.is_stream(y)):
-                return run.add_batch(X, y, period)
-            for position, (label, outcome) in enumerate(inputs.each_user(X, y)):
-                run.add(label, outcome, position=position)
-                if run.done:
-                    break
-            return None
+            if period is None and (inputs.is_stream(X) or inputs.is_stream(y)):
+                feed_until_done(run, X, y)
+            else:
+                run.add_batch(X, y, period)
 
         return self._start_afresh(feed)
 

@@ -39,7 +39,7 @@ class Calls:
     """What is remembered of the calls that brought rows."""
 
     length: int = 0
-    """Of the latest call."""
+    """The number of rows in the latest call."""
     whole: int = 0
     """The checksum of the latest period's rows, in their order."""
     parts: tuple[int, ...] = ()

@@ -21,7 +21,8 @@ from seqest._lift.report import Report
 from seqest._lift.result import LiftResult
 from seqest._lift.state import State
 
-_MANY_PERIODS = 1000  # If there are more, and nearly one for each row, they are times of arrival.
+# Periods that are more than this many, and more than this share of the rows, are times of arrival.
+_MANY_PERIODS, _NEARLY_ALL = 1000, 0.75
 
 
 class LiftRun(Stateful):
@@ -38,6 +39,7 @@ class LiftRun(Stateful):
     _split_from: Floats
     """Each variant's users when the split was last set."""
     _split_looks: int
+    """How many times that split has been checked."""
 
     def __init__(self, design: LiftDesign) -> None:
         self.design, self._places = design, rows.places_of(design.settings)
@@ -48,7 +50,7 @@ class LiftRun(Stateful):
         # Single users only add to these sums, until their block or their period is over.
         self._arrivals: dict[int, list[float]] = {}
         self._arrivals_period: Period = None
-        self._room = 0
+        self._room = 0  # How many more users the block holds.
 
     @locked
     def add(self, variant: Any, x: Any, period: Any = None, position: int | None = None) -> None:
@@ -87,7 +89,7 @@ class LiftRun(Stateful):
         periods, codes, by_day = read_periods(
             period, users.values, names[1], by_day=state.by_day or None
         )
-        if len(periods) > max(_MANY_PERIODS, 0.75 * len(codes)):
+        if len(periods) > max(_MANY_PERIODS, _NEARLY_ALL * len(codes)):
             raise ValueError(
                 f"period has {len(periods):,} different values in {len(codes):,} rows, so most "
                 "users have no one to be compared with. Round it to days or hours, or sort the "

@@ -25,10 +25,10 @@ class State:
     """It never changes, so a call that fails or is interrupted leaves the test as it was."""
 
     offered: Floats
-    """Each variant's sums."""
+    """Each variant's users, total and sum of squares, over all the data."""
     comparisons: tuple[Comparison, ...]
     number: int = 0
-    """Of the latest period."""
+    """The latest period's number. The first is 1."""
     source: Literal["named", "totals", "rows", None] = None
     """Whether the user named that period, or it was a call's totals, or a block of rows."""
     rows_cut: int = 0
