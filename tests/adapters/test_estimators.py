@@ -7,6 +7,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from memory import bytes_held
 from rules import RULES, draw, every_rule, make
 from scipy import stats
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
@@ -226,7 +227,7 @@ def test_memory_does_not_grow_with_the_stream():
     for batches in (10, 90):
         for _ in range(batches):
             estimator.partial_fit(batch)
-        held.append(tracemalloc.get_traced_memory()[0])
+        held.append(bytes_held())
     tracemalloc.stop()
     assert not estimator.is_done()
     assert held[1] - held[0] < 2000

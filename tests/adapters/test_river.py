@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from memory import bytes_held
 from river import (
     bandit,
     checks,
@@ -129,10 +130,10 @@ def test_ten_thousand_groups_share_a_plan_and_stay_small():
     tracemalloc.start()
     for group in range(10_000):
         agg.learn_one({"id": group, "x": 1})
-    fresh = tracemalloc.get_traced_memory()[0]
+    fresh = bytes_held()
     for group in range(200):
         agg._groups[group,].update_many(batch)
-    grown = tracemalloc.get_traced_memory()[0] - fresh
+    grown = bytes_held() - fresh
     tracemalloc.stop()
     assert fresh / 10_000 + grown / 200 < 2000
     assert {id(rate.plan()) for rate in agg._groups.values()} == {id(agg.how.plan())}

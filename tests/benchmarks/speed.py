@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from benchmarks.report import table
+from memory import bytes_held
 from river import metrics, stats
 from river.feature_extraction import Agg
 from sklearn.base import clone
@@ -174,10 +175,10 @@ def memory_and_totals():
     for millions in (1, 9):
         for _ in range(10 * millions):
             monitor.update_many(rng.random(10**5) < 0.1)
-        held.append(tracemalloc.get_traced_memory()[0])
+        held.append(bytes_held())
     for group in range(10_000):
         agg._groups[group,].update_many(batch)
-    per_group = (tracemalloc.get_traced_memory()[0] - held[1]) / 10_000
+    per_group = (bytes_held() - held[1]) / 10_000
     rows = [
         ["A monitor after 1 million events", f"{held[0] / 1000:.0f} kB"],
         ["The same after 10 million", f"{held[1] / 1000:.0f} kB"],
