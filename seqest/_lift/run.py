@@ -21,8 +21,9 @@ from seqest._lift.report import Report
 from seqest._lift.result import LiftResult
 from seqest._lift.state import State
 
-# Periods that are more than this many, and more than this share of the rows, are times of arrival.
-_MANY_PERIODS, _NEARLY_ALL = 1000, 0.75
+# A column with many periods, and nearly one for each row, holds times of arrival and is refused.
+_MANY_PERIODS = 1000
+_NEARLY_ALL = 0.75  # Periods for each row.
 
 
 class LiftRun(Stateful):
@@ -50,7 +51,7 @@ class LiftRun(Stateful):
         # Single users only add to these sums, until their block or their period is over.
         self._arrivals: dict[int, list[float]] = {}
         self._arrivals_period: Period = None
-        self._room = 0  # How many more users the block holds.
+        self._room = 0  # How many more users fit in the block.
 
     @locked
     def add(self, variant: Any, x: Any, period: Any = None, position: int | None = None) -> None:
